@@ -1,0 +1,1 @@
+"""Many-body perturbation theory from diagrams."""

@@ -1,0 +1,1 @@
+"""Formulas of diagrams, and their factorization into pairwise products. No arrays."""

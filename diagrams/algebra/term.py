@@ -1,0 +1,38 @@
+"""The formula of a diagram: an exact fraction times tensors over denominators."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from diagrams.graph.diagram import Space
+
+# The tensor of an interaction vertex, by its rank.
+INTERACTIONS = {1: "f", 2: "v", 3: "w"}
+
+
+class Tensor(NamedTuple):
+    """The element <upper|name|lower>: the lines that a vertex creates, and those that it annihilates.
+
+    With `adjoint` it is the complex conjugate of <lower|name|upper>.
+    """
+
+    name: str
+    upper: tuple[int, ...]
+    lower: tuple[int, ...]
+    adjoint: bool = False
+
+
+@dataclass(frozen=True)
+class Term:
+    """The sum, over every index, of coefficient × tensors / denominators.
+
+    Index n runs over `spaces[n]`. A denominator is the sum of the energies of its hole indices less
+    those of its particle indices. In spin orbitals a tensor is antisymmetric in its upper and in its
+    lower indices. In a spin-free term it is symmetric under permutations of its (upper, lower) pairs.
+    """
+
+    coefficient: Fraction
+    tensors: tuple[Tensor, ...]
+    spaces: tuple[Space, ...]
+    denominators: tuple[tuple[int, ...], ...] = ()
+    spin_free: bool = False

@@ -1,0 +1,1 @@
+"""Plans for tensor contractions, and their execution. No physics."""

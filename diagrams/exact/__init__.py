@@ -1,0 +1,1 @@
+"""Determinant-space calculations: the judge, which shares no code with the diagrams."""

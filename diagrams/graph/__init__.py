@@ -1,0 +1,1 @@
+"""Diagrams as graphs: enumeration, counting and classification."""

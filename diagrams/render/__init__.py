@@ -1,0 +1,1 @@
+"""Diagrams and terms written out for people and for other programs."""

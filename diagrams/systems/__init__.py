@@ -1,0 +1,1 @@
+"""Hamiltonians: sources, reference determinants and orbitals."""

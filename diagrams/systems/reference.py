@@ -1,0 +1,54 @@
+"""A Hamiltonian in normal order with respect to its reference determinant: what theories work on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Orbitals:
+    """The unfrozen orbitals, holes first, with the labels that every vertex conserves."""
+
+    holes: int
+    irreps: tuple[int, ...]  # From 0 to 255; they multiply by XOR. All 0 without symmetry.
+    charges: tuple[int, ...]  # They add: twice the spin projection, or 0 where that is not conserved.
+
+
+@dataclass(frozen=True)
+class Outline:
+    """All that a plan needs to know of a system. It holds no integrals."""
+
+    spin_orbitals: Orbitals
+    spatial: Orbitals | None  # Only for a restricted closed shell without a three-body term.
+    is_complex: bool
+    has_three_body: bool
+    mixes_spaces: bool  # The one-body vertex joins holes to particles: not Hartree-Fock.
+    mixes_within: bool  # It joins holes to holes or particles to particles: not semicanonical.
+    integral_bytes: int  # What the Hamiltonian itself holds while a calculation runs.
+
+
+@dataclass(frozen=True)
+class Vertices:
+    """H0 and the perturbation in the orbitals of an `Orbitals`.
+
+    `elements(upper, lower)` takes one, two or three index arrays a side, which broadcast together, and
+    gives <upper|V|lower> of the normal-ordered vertex of that rank. The one-body vertex is the Fock matrix
+    without its diagonal. Elements are antisymmetrized in spin orbitals, and plain <pq|rs> in spatial ones.
+    """
+
+    energies: NDArray[np.float64]
+    names: tuple[str, ...]  # For messages, counting from 1 in the source's order: "5", or "5α".
+    elements: Callable[[Sequence[Indices], Sequence[Indices]], NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Reference:
+    energy: float  # <Φ|H|Φ>
+    outline: Outline
+    spin_orbitals: Vertices
+    spatial: Vertices | None

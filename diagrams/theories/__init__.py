@@ -1,0 +1,1 @@
+"""Theories: which diagrams are wanted, and which denominators their cuts get."""
