@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from diagrams.algebra import printing
 from diagrams.graph.diagram import Space
 
 # The tensor of an interaction vertex, by its rank.
@@ -36,3 +37,11 @@ class Term:
     spaces: tuple[Space, ...]
     denominators: tuple[tuple[int, ...], ...] = ()
     spin_free: bool = False
+
+    def text(self) -> str:
+        """The formula on one line, such as `+1/4 <ab||ij> <ij||ab> / D(ij,ab)`."""
+        return printing.text(self)
+
+    def einsum(self) -> str:
+        """A Python expression for the value, in `np`, the tensors, the energies `eps` and slices `h`, `p`."""
+        return printing.einsum(self)

@@ -1,11 +1,16 @@
 """The immutable diagram, and what can be read off it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import factorial, prod
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
+
+from diagrams.errors import RefusedError
+from diagrams.graph import ids
+from diagrams.graph.loops import Word, canonical, symmetries
 
 Space = Literal["hole", "particle", "valence", "any"]
 Kind = Literal["interaction", "amplitude", "operator"]
@@ -36,7 +41,7 @@ class Line(NamedTuple):
     folded: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Diagram:
     """Vertices from the bottom up, the lines between them, and the cuts that carry a denominator.
 
@@ -49,17 +54,127 @@ class Diagram:
     cuts: tuple[tuple[int, ...], ...]
     style: Style = "hugenholtz"
 
+    @classmethod
+    def from_adjacency(cls, adjacency: Any, vertices: Sequence[Vertex] | None = None) -> Self:
+        """The closed Hugenholtz diagram with `adjacency[i][j]` lines from vertex i to vertex j.
+
+        Lines are numbered row by row and fill the slots in that order. Cut k lies above vertex k.
+        """
+        rows = adjacency.tolist() if hasattr(adjacency, "tolist") else adjacency
+        size = len(rows)
+        if any(len(row) != size or row[k] or min(row) < 0 for k, row in enumerate(rows)):
+            raise RefusedError(f"{rows} is no diagram: give a square matrix of counts with a zero diagonal")
+        created, annihilated = [0] * size, [0] * size
+        lines: list[Line] = []
+        cuts: list[list[int]] = [[] for _ in range(size - 1)]
+        for source, row in enumerate(rows):
+            for target, count in enumerate(row):
+                for _ in range(count):
+                    for cut in cuts[source:target] if source < target else cuts[target:source]:
+                        cut.append(len(lines))
+                    ends = End(source, created[source]), End(target, annihilated[target])
+                    lines.append(Line(*ends, "particle" if source < target else "hole"))
+                    created[source] += 1
+                    annihilated[target] += 1
+        vertices = tuple(map(Vertex, created) if vertices is None else vertices)
+        if not created == annihilated == [vertex.rank for vertex in vertices]:
+            raise RefusedError(
+                f"{rows} is no diagram: row k and column k must add up to the rank of vertex k"
+            )
+        return cls(vertices, tuple(lines), tuple(map(tuple, cuts)))
+
+    def __repr__(self) -> str:
+        try:
+            return f"<Diagram {self.id}>"
+        except RefusedError:
+            return f"<Diagram of {len(self.vertices)} vertices and {len(self.lines)} lines>"
+
     @cached_property
+    def id(self) -> str:
+        """A name that spells out how the vertices of a closed diagram are joined, and so never changes."""
+        ends = self.closed_ends()
+        if self.style == "goldstone":
+            return ids.spell("G", canonical(tuple(ends[n][0] for n in loop) for loop in self._strands[0]))
+        targets: list[list[int]] = [[] for _ in self.vertices]
+        for source, target in sorted(ends):
+            targets[source].append(target)
+        return ids.spell("H", map(tuple, targets))
+
+    @property
+    def order(self) -> int:
+        """The number of interaction vertices."""
+        return sum(vertex.kind == "interaction" for vertex in self.vertices)
+
+    @cached_property
+    def adjacency(self) -> tuple[tuple[int, ...], ...]:
+        """The number of lines from vertex i to vertex j."""
+        rows = [[0] * len(self.vertices) for _ in self.vertices]
+        for line in self.lines:
+            if line.source and line.target:
+                rows[line.source.vertex][line.target.vertex] += 1
+        return tuple(map(tuple, rows))
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The number of particle lines across each cut: the excitation level of that intermediate state."""
+        return tuple([self.lines[n].space for n in cut].count("particle") for cut in self.cuts)
+
+    @cached_property
+    def parts(self) -> tuple[tuple[int, ...], ...]:
+        """The vertices of each connected part."""
+        part_of = [{vertex} for vertex in range(len(self.vertices))]
+        for source, target, *_ in self.lines:
+            if source and target and target.vertex not in part_of[source.vertex]:
+                joined = part_of[source.vertex] | part_of[target.vertex]
+                for vertex in joined:
+                    part_of[vertex] = joined
+        return tuple(tuple(sorted(part)) for vertex, part in enumerate(part_of) if vertex == min(part))
+
+    @property
+    def linked(self) -> bool:
+        """Whether it is in one piece."""
+        return len(self.parts) == 1
+
+    @property
+    def conjugate(self) -> Self:
+        """The closed diagram whose value is the complex conjugate: upside down, with the arrows reversed."""
+        top = len(self.vertices) - 1
+        ends = [(top - target, top - source) for source, target in self.closed_ends()]
+        places = sorted(range(len(ends)), key=ends.__getitem__)
+        moved = {old: new for new, old in enumerate(places)}
+        created, annihilated = [0] * (top + 1), [0] * (top + 1)
+        lines = []
+        for old in places:
+            source, target = ends[old]
+            slots = End(source, created[source]), End(target, annihilated[target])
+            lines.append(Line(*slots, self.lines[old].space, self.lines[old].folded))
+            created[source] += 1
+            annihilated[target] += 1
+        cuts = tuple(tuple(sorted([moved[n] for n in cut])) for cut in reversed(self.cuts))
+        mirrored = type(self)(self.vertices[::-1], tuple(lines), cuts)
+        if self.style == "hugenholtz":
+            return mirrored
+        letters = mirrored._letters
+        return mirrored.with_loops(tuple(letters[moved[n]] for n in loop[::-1]) for loop in self._strands[0])
+
+    @cached_property
+    def line_classes(self) -> tuple[tuple[int, ...], ...]:
+        """The positions of the lines, grouped by the vertices that they join and by their space."""
+        classes: dict[object, list[int]] = {}
+        for n, (source, target, space, folded) in enumerate(self.lines):
+            key = source and source.vertex, target and target.vertex, space, folded
+            classes.setdefault(key, []).append(n)
+        return tuple(map(tuple, classes.values()))
+
+    @property
+    def equivalent_lines(self) -> tuple[tuple[int, ...], ...]:
+        """The groups of two or more lines that run alike between the same two vertices."""
+        return tuple(group for group in self.line_classes if len(group) > 1)
+
+    @property
     def loops(self) -> int:
         """The number of closed loops."""
-        following = {line.source: line.target for line in self.lines if line.source}
-        count = 0
-        while following:
-            start, end = following.popitem()
-            while end in following:
-                end = following.pop(end)
-            count += end == start
-        return count
+        return len(self._strands[0])
 
     @property
     def sign(self) -> int:
@@ -69,9 +184,70 @@ class Diagram:
 
     @cached_property
     def weight(self) -> Fraction:
-        """One over the number of symmetries that leave every vertex where it is (Hugenholtz)."""
-        ends = Counter(
-            (line.source and line.source.vertex, line.target and line.target.vertex, line.space)
-            for line in self.lines
-        )
-        return Fraction(1, prod(map(factorial, ends.values())))
+        """One over the number of symmetries that leave every vertex where it is.
+
+        They permute equivalent lines in a Hugenholtz diagram, and slots in a Goldstone diagram.
+        """
+        if self.style == "hugenholtz":
+            return Fraction(1, prod(factorial(len(group)) for group in self.line_classes))
+        loops, paths = ([tuple(self._letters[n] for n in one) for one in kind] for kind in self._strands)
+        return Fraction(1, symmetries(loops) * prod(map(factorial, Counter(paths).values())))
+
+    def with_loops(self, loops: Iterable[Word]) -> Self:
+        """The Goldstone diagram in which the lines form these loops, each a word of `line_classes`."""
+        ends = self.closed_ends()
+        unused = [iter(group) for group in self.line_classes]
+        filled = [0] * len(self.vertices)
+        lines = list(self.lines)
+        for loop in canonical(loops):
+            positions = [next(unused[letter]) for letter in loop]
+            slots = []
+            for n in positions:
+                vertex = ends[n][0]
+                slots.append(End(vertex, filled[vertex]))
+                filled[vertex] += 1
+            for n, source, target in zip(positions, slots, slots[1:] + slots[:1], strict=True):
+                lines[n] = Line(source, target, lines[n].space, lines[n].folded)
+        return replace(self, lines=tuple(lines), style="goldstone")
+
+    def closed_ends(self) -> list[tuple[int, int]]:
+        """The source and the target vertex of every line, where none is open."""
+        ends = [
+            (line.source.vertex, line.target.vertex) for line in self.lines if line.source and line.target
+        ]
+        if len(ends) < len(self.lines):
+            raise RefusedError("this needs a closed diagram: join the open lines to a vertex first")
+        return ends
+
+    def to_networkx(self) -> Any:
+        """A MultiDiGraph with a node for each vertex and an edge, keyed by position, for each inner line."""
+        import networkx
+
+        graph = networkx.MultiDiGraph(style=self.style)
+        graph.add_nodes_from((k, vertex._asdict()) for k, vertex in enumerate(self.vertices))
+        for n, (source, target, space, folded) in enumerate(self.lines):
+            if source and target:
+                slots = source.slot, target.slot
+                graph.add_edge(source.vertex, target.vertex, key=n, space=space, folded=folded, slots=slots)
+        return graph
+
+    @cached_property
+    def _letters(self) -> dict[int, int]:
+        return {n: letter for letter, group in enumerate(self.line_classes) for n in group}
+
+    @cached_property
+    def _strands(self) -> tuple[list[Word], list[Word]]:
+        """The lines of each closed loop and of each open path, as the arrows lead."""
+        leaving = {line.source: n for n, line in enumerate(self.lines) if line.source}
+
+        def follow(first: int) -> Word:
+            strand = [first]
+            while (end := self.lines[strand[-1]].target) and end in leaving:
+                strand.append(leaving.pop(end))
+            return tuple(strand)
+
+        paths = [follow(n) for n, line in enumerate(self.lines) if not line.source]
+        loops = []
+        while leaving:
+            loops.append(follow(leaving.popitem()[1]))
+        return loops, paths

@@ -1,0 +1,32 @@
+"""The diagram rules: from a diagram to its formula."""
+
+from diagrams.algebra.term import INTERACTIONS, Tensor, Term
+from diagrams.graph.diagram import Diagram
+from diagrams.graph.goldstone import goldstone_diagrams
+
+
+def term(diagram: Diagram) -> Term:
+    """The formula of a Hugenholtz diagram in spin orbitals, or the spin-free one of a Goldstone diagram.
+
+    Index n is line n, tensor k is vertex k with its lines in slot order, and each cut is a denominator.
+    """
+    upper = [[0] * vertex.rank for vertex in diagram.vertices]
+    lower = [[0] * vertex.rank for vertex in diagram.vertices]
+    for index, line in enumerate(diagram.lines):
+        if line.source:
+            upper[line.source.vertex][line.source.slot] = index
+        if line.target:
+            lower[line.target.vertex][line.target.slot] = index
+    tensors = tuple(
+        Tensor(vertex.name or INTERACTIONS[vertex.rank], tuple(created), tuple(annihilated))
+        for vertex, created, annihilated in zip(diagram.vertices, upper, lower, strict=True)
+    )
+    spin_free = diagram.style == "goldstone"
+    spin_sum = 2**diagram.loops if spin_free else 1
+    spaces = tuple(line.space for line in diagram.lines)
+    return Term(diagram.sign * spin_sum * diagram.weight, tensors, spaces, diagram.cuts, spin_free)
+
+
+def spin_free_terms(diagram: Diagram) -> tuple[Term, ...]:
+    """A closed diagram in the spatial orbitals of a closed shell: a term for each Goldstone diagram."""
+    return tuple(map(term, goldstone_diagrams(diagram)))

@@ -1,0 +1,75 @@
+"""The closed diagrams of the ground-state energy: count them, list them, look them up, get their formulas."""
+
+from collections.abc import Iterable, Iterator
+from math import factorial, prod
+
+from diagrams.algebra import rules
+from diagrams.algebra.term import Term
+from diagrams.errors import RefusedError
+from diagrams.graph.counting import count_diagrams
+from diagrams.graph.diagram import Diagram, Style
+from diagrams.graph.enumeration import family_diagrams
+from diagrams.graph.family import DiagramSet, Family
+from diagrams.graph.goldstone import goldstone_diagrams
+from diagrams.graph.lookup import from_id
+
+__all__ = ["count", "diagram", "goldstone", "hugenholtz", "term", "to_goldstone"]
+
+# The Goldstone diagrams of one Hugenholtz diagram are held in memory together.
+_MOST_GOLDSTONE = 200_000
+
+
+def count(
+    order: int, *, style: Style = "hugenholtz", vertices: Iterable[int] = (2,), set: DiagramSet = "linked"
+) -> int:
+    """The exact number of diagrams, found without listing them. The options are those of `hugenholtz`."""
+    return count_diagrams(Family.checked(order, style, vertices, set))
+
+
+def hugenholtz(
+    order: int, *, vertices: Iterable[int] = (2,), set: DiagramSet = "linked"
+) -> Iterator[Diagram]:
+    """The Hugenholtz diagrams with `order` vertices, one at a time and always in the same sequence.
+
+    `vertices` lists the normal-ordered k-body operators that may occur, from 1, 2 and 3. The set "all" adds
+    the unlinked diagrams, and "bw" is "all" without those that have an empty cut.
+    """
+    return family_diagrams(Family.checked(order, "hugenholtz", vertices, set))
+
+
+def goldstone(order: int, *, vertices: Iterable[int] = (2,), set: DiagramSet = "linked") -> Iterator[Diagram]:
+    """The Goldstone diagrams of each diagram of `hugenholtz`, one at a time."""
+    return family_diagrams(Family.checked(order, "goldstone", vertices, set))
+
+
+def diagram(id: str) -> Diagram:
+    """The diagram with this id, such as "H11-00" or "G01-01"."""
+    return from_id(id)
+
+
+def to_goldstone(diagram: Diagram) -> tuple[Diagram, ...]:
+    """The Goldstone diagrams that a Hugenholtz diagram stands for."""
+    _require_diagram(diagram)
+    # Their weights, none above 1, add up to this.
+    at_least = int(diagram.weight * prod(factorial(vertex.rank) for vertex in diagram.vertices))
+    if diagram.style == "hugenholtz" and at_least > _MOST_GOLDSTONE:
+        raise RefusedError(
+            f"{diagram.id} has at least {at_least:,} Goldstone diagrams, and the limit is "
+            f"{_MOST_GOLDSTONE:,}: stay in spin orbitals, or take a lower order"
+        )
+    return goldstone_diagrams(diagram)
+
+
+def term(diagram: Diagram) -> Term:
+    """The formula of a Hugenholtz diagram in spin orbitals, or the spin-free one of a Goldstone diagram."""
+    _require_diagram(diagram)
+    if not all(diagram.cuts):
+        raise RefusedError(
+            f"{diagram.id} has an empty cut, whose denominator is zero: take one of the set linked or bw"
+        )
+    return rules.term(diagram)
+
+
+def _require_diagram(value: object) -> None:
+    if not isinstance(value, Diagram):
+        raise RefusedError(f"{value!r} is not a Diagram: get one from diagram(id) or hugenholtz(order)")

@@ -1,0 +1,61 @@
+"""The mbpt command: arguments in, tables or JSON out.
+
+Nothing heavy is imported until a command runs, so that --help answers at once.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from diagrams.cli import count, energy, expr, listing
+from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
+
+# Each has add_parser(commands), which sets the default `run`: a function of the parsed arguments.
+_COMMANDS = (count, listing, expr, energy)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RefusedError(f"{message}; see '{self.prog} --help'")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and give its exit status."""
+    parser = _Parser(
+        prog="mbpt",
+        description="Many-body perturbation theory from diagrams.",
+        epilog="example: mbpt energy water --order 4",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MbptWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        try:
+            options = parser.parse_args(arguments)
+            options.run(options)
+            sys.stdout.flush()
+        except RefusedError as error:
+            _say(str(error))
+            return 2
+        except MemoryError:
+            _say("ran out of memory; give a lower --memory, or a smaller problem")
+            return 2
+        except ConvergenceError as error:
+            _say(str(error))
+            return 1
+        except KeyboardInterrupt:
+            _say("interrupted")
+            return 130
+        except BrokenPipeError:
+            # The reader has had enough. Keep the interpreter's last flush from complaining.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _say(message: str) -> None:
+    print(f"mbpt: {message}", file=sys.stderr)

@@ -1,0 +1,84 @@
+"""The flags that say which diagrams a command is about, and the streamed JSON that lists them."""
+
+import argparse
+import json
+import re
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from diagrams.errors import RefusedError
+
+if TYPE_CHECKING:
+    from diagrams.graph.diagram import Diagram
+    from diagrams.graph.family import Family
+
+_FILTERS = ("order", "style", "vertices", "set", "rank")
+
+
+def add_family_flags(parser: argparse.ArgumentParser, *, order_required: bool = True) -> None:
+    parser.add_argument("--order", type=int, required=order_required, metavar="N", help="number of vertices")
+    parser.add_argument("--style", choices=("hugenholtz", "goldstone"), help="default: hugenholtz")
+    parser.add_argument(
+        "--vertices",
+        type=_vertex_ranks,
+        metavar="LIST",
+        help="the normal-ordered k-body operators that may occur, such as 1,2 or 1-3 (default: 2)",
+    )
+    parser.add_argument(
+        "--set",
+        choices=("linked", "bw", "all"),
+        help="all adds unlinked diagrams; bw is all without those that have an empty cut (default: linked)",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_selection_flags(parser: argparse.ArgumentParser) -> None:
+    """The family flags, for commands that can also pick single diagrams."""
+    parser.add_argument("ids", nargs="*", metavar="ID", help="diagrams by id, in place of --order")
+    add_family_flags(parser, order_required=False)
+    parser.add_argument("--rank", type=int, metavar="R", help="only diagrams that have a cut of rank R")
+
+
+def chosen_family(options: argparse.Namespace) -> "Family":
+    from diagrams.graph.family import Family
+
+    return Family.checked(
+        options.order, options.style or "hugenholtz", options.vertices or (2,), options.set or "linked"
+    )
+
+
+def chosen_by_id(options: argparse.Namespace) -> "list[Diagram]":
+    """The diagrams that are named, or none where valid filters choose them."""
+    from diagrams.graph.lookup import from_id
+
+    named = [from_id(text) for text in options.ids]
+    given = [name for name in _FILTERS if getattr(options, name) is not None]
+    if named and given:
+        raise RefusedError(f"an id names its diagram in full: leave out --{given[0]}, or the ids")
+    if not named and options.order is None:
+        raise RefusedError("say which diagrams: give --order N, or ids such as H11-00")
+    if options.rank is not None and options.rank < 0:
+        raise RefusedError(
+            f"--rank counts the particle lines across a cut: give 0 or more, not {options.rank}"
+        )
+    return named
+
+
+def print_json_stream(key: str, records: Iterable[dict[str, Any]]) -> None:
+    """One object with the records under `key` and their `count`, written as they come."""
+    count = 0
+    sys.stdout.write(f'{{"{key}": [')
+    for count, record in enumerate(records, 1):
+        sys.stdout.write(("\n" if count == 1 else ",\n") + json.dumps(record))
+    sys.stdout.write(f'\n], "count": {count}}}\n')
+
+
+def _vertex_ranks(text: str) -> tuple[int, ...]:
+    ranks: list[int] = []
+    for item in text.split(","):
+        found = re.fullmatch(r"\s*([123])(?:-([123]))?\s*", item)
+        if not found or found[1] > (found[2] or found[1]):
+            raise argparse.ArgumentTypeError(f"list some of 1, 2 and 3, such as 1,2, not {text!r}")
+        ranks += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return tuple(ranks)

@@ -1,0 +1,88 @@
+"""The closed diagrams of a family, streamed as packed matrices or as objects."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagrams.errors import RefusedError
+from diagrams.graph.counting import count_diagrams, highest_order
+from diagrams.graph.diagram import Diagram
+from diagrams.graph.family import DiagramSet, Family
+from diagrams.graph.goldstone import goldstone_diagrams
+from diagrams.graph.matrices import Matrices, adjacency_matrices
+
+LONGEST_LISTING = 10**9
+
+
+def family_matrices(family: Family, *, rank: int | None = None) -> Iterator[Matrices]:
+    """Batches of adjacency matrices; with `rank`, only those that have a cut of that rank.
+
+    A family beyond reach is refused by this call, not by the first step of the iteration.
+    """
+    _require_reach(family)
+    selected = (
+        _select(batch, family.set, rank)
+        for ranks in product(family.vertices, repeat=family.order)
+        for batch in adjacency_matrices(ranks)
+    )
+    return filter(len, selected)
+
+
+def family_diagrams(family: Family, *, rank: int | None = None) -> Iterator[Diagram]:
+    """The diagrams of `family_matrices`, made one at a time."""
+    found = (
+        Diagram.from_adjacency(matrix) for batch in family_matrices(family, rank=rank) for matrix in batch
+    )
+    if family.style == "hugenholtz":
+        return found
+    return (goldstone for diagram in found for goldstone in goldstone_diagrams(diagram))
+
+
+def _require_reach(family: Family) -> None:
+    # At half its limit counting is immediate, and every family is far too long to list.
+    counted = min(family.order, highest_order(family.vertices) // 2)
+    count = count_diagrams(replace(family, order=counted))
+    if count <= LONGEST_LISTING:
+        return
+    reach = next(n for n in range(counted) if count_diagrams(replace(family, order=n + 1)) > LONGEST_LISTING)
+    number = f"{count:,}" if count < 10**15 else f"{Decimal(count):.1e}"
+    terabytes = count * 2 * counted**2 / 1e12
+    size = f"{terabytes:,.1f}" if terabytes < 1e6 else f"{terabytes:.1e}"
+    raise RefusedError(
+        f"order {family.order} has {'more than ' if counted < family.order else ''}{number} such diagrams, "
+        f"{size} TB or more as text, and a listing is limited to {LONGEST_LISTING:,}: "
+        f"list order {reach} or lower, or count them instead"
+    )
+
+
+def _select(batch: Matrices, wanted: DiagramSet, rank: int | None) -> Matrices:
+    if wanted == "linked":
+        batch = batch[_are_connected(batch)]
+    elif wanted == "bw":
+        batch = batch[_cut_ranks(batch).all(axis=0)]
+    return batch if rank is None else batch[(_cut_ranks(batch) == rank).any(axis=0)]
+
+
+def _are_connected(batch: Matrices) -> NDArray[np.bool_]:
+    # As many lines enter a part as leave it, so following the arrows from one vertex reaches all of its part.
+    size = batch.shape[1]
+    joined = np.ascontiguousarray(batch.transpose(1, 2, 0)) > 0
+    reached = np.zeros((size, len(batch)), dtype=bool)
+    reached[0] = True
+    for _ in range(size - 1):
+        for vertex in range(size):
+            reached |= joined[vertex] & reached[vertex]
+    return np.asarray(reached.all(axis=0))
+
+
+def _cut_ranks(batch: Matrices) -> NDArray[np.uint8]:
+    """The particle lines across each cut of each diagram, as (cuts, count)."""
+    lines = np.ascontiguousarray(batch.transpose(1, 2, 0))
+    ranks = np.empty((len(lines) - 1, len(batch)), np.uint8)
+    for cut in range(len(ranks)):
+        ranks[cut] = lines[: cut + 1, cut + 1 :].sum(axis=(0, 1), dtype=np.uint8)
+    return ranks
