@@ -66,6 +66,10 @@ def _family_terms(options: argparse.Namespace) -> "tuple[Iterable[tuple[str, Ter
     chosen_by_id(options)
     family = chosen_family(options)
     if options.spin_free:
+        if options.style == "hugenholtz":
+            raise RefusedError(
+                "spin-free terms belong to Goldstone diagrams: leave out --style or --spin-free"
+            )
         family = replace(family, style="goldstone")
     diagrams = family_diagrams(family, rank=options.rank)
     if family.set == "all" and count_diagrams(family) > count_diagrams(replace(family, set="bw")):
