@@ -1,0 +1,193 @@
+"""The public Hamiltonian, and its construction from arrays."""
+
+from collections.abc import Iterable, Sequence
+from itertools import permutations, product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diagrams.errors import RefusedError
+from diagrams.resources import require_memory
+from diagrams.systems.occupation import fill_as_listed, fill_in_order, find_reference
+from diagrams.systems.options import orbital_list, spin_counts, whole_number
+from diagrams.systems.pairs import Array, PairIntegrals
+from diagrams.systems.system import System
+
+LARGEST_ELEMENT = 1e30  # Products of ten such elements still fit into a float.
+
+
+class Hamiltonian:
+    """A Hamiltonian with its reference determinant. Made by `load`, `from_pyscf` or `from_arrays`."""
+
+    __slots__ = ("_system",)
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    @property
+    def occupied(self) -> tuple[int, ...]:
+        """The reference's doubly occupied orbitals, or its occupied spin orbitals, counting from 0."""
+        return tuple(np.flatnonzero(self._system.filled.all(axis=0)).tolist())
+
+    @property
+    def singly_occupied(self) -> tuple[int, ...]:
+        """The reference's open shells, counting from 0."""
+        filled = self._system.filled
+        return tuple(np.flatnonzero(filled[0] != filled[-1]).tolist())
+
+    def __repr__(self) -> str:
+        system = self._system
+        kind = "spin" if system.spins == 1 else "restricted" if system.is_restricted else "unrestricted"
+        parts = [f"{system.filled.sum()} electrons in {system.orbitals} {kind} orbitals"]
+        parts += ["complex"] * system.is_complex + ["three-body"] * (system.three_body is not None)
+        parts += [f"occupied={self.occupied}"]
+        parts += [f"singly_occupied={self.singly_occupied}"] * bool(self.singly_occupied)
+        return f"<Hamiltonian: {', '.join(parts)}>"
+
+
+def system_of(hamiltonian: Hamiltonian) -> System:
+    if not isinstance(hamiltonian, Hamiltonian):
+        raise RefusedError(
+            f"expected a Hamiltonian, not {type(hamiltonian).__name__}: "
+            "make one with load, from_pyscf or from_arrays"
+        )
+    return hamiltonian._system
+
+
+def from_arrays(
+    one_body: ArrayLike,
+    two_body: ArrayLike,
+    *,
+    electrons: int,
+    spin: int | None = None,
+    constant: float = 0.0,
+    three_body: ArrayLike | None = None,
+    spin_orbitals: bool = False,
+    occupied: Iterable[int] | None = None,
+    singly_occupied: Iterable[int] | None = None,
+) -> Hamiltonian:
+    """A Hamiltonian from real or complex arrays over orthonormal orbitals. The arrays are copied.
+
+    In spatial orbitals the order is the chemists', as in PySCF, and each pair of indices shares a spin:
+
+        H = constant + Σ h[p,q] p†q + 1/2 Σ g[p,q,r,s] p†r†sq + 1/6 Σ w[p,q,r,s,t,u] p†r†t†usq
+
+    With `spin_orbitals`, the arrays hold the antisymmetrized <pq||rs> and <pqr||stu>:
+
+        H = constant + Σ h[p,q] p†q + 1/4 Σ g[p,q,r,s] p†q†sr + 1/36 Σ w[p,q,r,s,t,u] p†q†r†uts
+
+    `spin` is 2S, by default the lowest. `occupied` (doubly, for spatial orbitals) and `singly_occupied`
+    count from 0; without them the reference determinant is searched for.
+    """
+    h = _numbers(one_body, "one_body")
+    if h.ndim != 2 or h.shape[0] != h.shape[1] or not h.size:
+        raise RefusedError(f"one_body must be a square matrix, not of shape {h.shape}")
+    offset = _numbers(constant, "constant")
+    if offset.ndim or np.iscomplexobj(offset):
+        raise RefusedError(f"constant must be one real number, not {constant!r}")
+    n, electrons = len(h), whole_number(electrons, "electrons", least=0)
+    if spin_orbitals:
+        filled = _fill_spin_orbitals(n, electrons, spin, occupied, singly_occupied)
+    elif occupied is None and singly_occupied is None:
+        filled = fill_in_order(np.arange(n), spin_counts(electrons, spin, n))
+    else:
+        filled = fill_as_listed(n, electrons, spin, occupied, singly_occupied)
+
+    _check_operator(h, "one_body", 1, n, spin_orbitals)
+    g = _numbers(two_body, "two_body")
+    _check_operator(g, "two_body", 2, n, spin_orbitals)
+    if spin_orbitals:
+        pairs = PairIntegrals.from_dense(g.transpose(0, 2, 1, 3), eightfold=False)
+        pairs.matrix[:] /= 2
+    else:
+        eightfold = not np.iscomplexobj(g) and _asymmetry(g, (1, 0, 2, 3)) <= 1e-13 * _largest(g)
+        pairs = PairIntegrals.from_dense(g, eightfold=eightfold)
+    w = None
+    if three_body is not None:
+        w = _numbers(three_body, "three_body")
+        _check_operator(w, "three_body", 3, n, spin_orbitals)
+        require_memory(w.nbytes * (1 if spin_orbitals else 64), f"the three-body term of {n} orbitals")
+        w = w.copy() if spin_orbitals else antisymmetrized_three_body(w)
+    system = System.unlabelled(float(offset), h[None].copy(), pairs, filled, w)
+    return Hamiltonian(find_reference(system) if occupied is None and singly_occupied is None else system)
+
+
+def antisymmetrized_three_body(spatial: Array) -> Array:
+    """<pqr||stu> over spin orbitals from the chemists' (ps|qt|ru)."""
+    n = len(spatial)
+    plain = spatial.transpose(0, 2, 4, 1, 3, 5)
+    result = np.zeros(6 * (2 * n,), spatial.dtype)
+    for spins in product((slice(0, n), slice(n, 2 * n)), repeat=3):
+        for a, b, c in permutations(range(3)):
+            sign = (b - a) * (c - a) * (c - b) // 2
+            result[(*spins, spins[a], spins[b], spins[c])] += sign * plain.transpose(
+                0, 1, 2, 3 + a, 3 + b, 3 + c
+            )
+    return result
+
+
+def _fill_spin_orbitals(
+    n: int, electrons: int, spin: int | None, occupied: Iterable[int] | None, single: Iterable[int] | None
+) -> Array:
+    if spin is not None or single is not None:
+        raise RefusedError("spin and singly_occupied do not apply to spin orbitals: use occupied alone")
+    if electrons > n:
+        raise RefusedError(f"{electrons} electrons do not fit into {n} spin orbitals")
+    holes = list(range(electrons)) if occupied is None else orbital_list(occupied, "occupied", n)
+    if len(holes) != electrons:
+        raise RefusedError(f"occupied names {len(holes)} spin orbitals, but there are {electrons} electrons")
+    return np.isin(np.arange(n), holes)[None]
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise RefusedError(f"{name} must be an array of numbers, with rows of equal length") from None
+    if array.dtype.kind not in "iufc":
+        raise RefusedError(f"{name} must hold numbers, not {array.dtype}")
+    is_complex = array.dtype.kind == "c" and array.imag.any()
+    array = np.asarray(array, complex) if is_complex else np.asarray(array.real, float)
+    if not _largest(array) <= LARGEST_ELEMENT:
+        raise RefusedError(f"{name} holds a value that is not finite, or beyond {LARGEST_ELEMENT:g}")
+    return array
+
+
+def _largest(array: Array) -> float:
+    return float(np.max([abs(slab).max(initial=0.0) for slab in np.atleast_2d(array)], initial=0.0))
+
+
+def _asymmetry(array: Array, axes: Sequence[int], sign: int = 1, conjugate: bool = False) -> float:
+    return max(
+        abs(slab - sign * (image.conj() if conjugate else image)).max()
+        for slab, image in zip(array, array.transpose(axes), strict=True)
+    )
+
+
+def _check_operator(array: Array, name: str, rank: int, n: int, spin_orbitals: bool) -> None:
+    if array.shape != 2 * rank * (n,):
+        raise RefusedError(f"{name} must have the shape {2 * rank * (n,)}, unpacked, not {array.shape}")
+    axes = list(range(2 * rank))
+    upper, lower = (axes[:rank], axes[rank:]) if spin_orbitals else (axes[::2], axes[1::2])
+    # Each rule: its name, the axes that change places, the sign, and whether it conjugates.
+    rules = [("Hermitian", list(zip(upper, lower, strict=True)), 1, True)]
+    for k in range(rank - 1):
+        swaps = [(upper[k], upper[k + 1]), (lower[k], lower[k + 1])]
+        if spin_orbitals:
+            rules += [("antisymmetric", [swap], -1, False) for swap in swaps]
+        else:
+            rules += [("symmetric in the particles", swaps, 1, False)]
+    tolerance = 1e-10 * _largest(array)
+    for quality, swaps, sign, conjugate in rules:
+        image = axes.copy()
+        for a, b in swaps:
+            image[a], image[b] = b, a
+        if (error := _asymmetry(array, image, sign, conjugate)) > tolerance:
+            before, after = (",".join("pqrstu"[axis] for axis in order) for order in (axes, image))
+            convention = "antisymmetrized form" if spin_orbitals else "the chemists' order"
+            raise RefusedError(
+                f"{name} is not {quality}: [{before}] and {'-' * (sign < 0)}[{after}]{'*' * conjugate} "
+                f"differ by {error:.1e}; symmetrize it"
+                + f", or check that it is given in {convention}"
+                * (rank > 1)
+            )

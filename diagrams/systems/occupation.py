@@ -1,0 +1,134 @@
+"""The reference determinant: as the user gives it, or found among the orbitals of a source."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from diagrams.errors import MbptWarning, RefusedError
+from diagrams.systems.options import orbital_list, spin_counts
+from diagrams.systems.pairs import Array
+from diagrams.systems.system import System
+
+
+def fill_in_order(order: Array, counts: Sequence[int]) -> Array:
+    """filled[spin, p] with the first orbitals of `order` occupied."""
+    return np.argsort(order) < np.array(counts)[:, None]
+
+
+def fill_as_listed(
+    orbitals: int,
+    electrons: int,
+    spin: int | None,
+    occupied: Iterable[int] | None,
+    singly_occupied: Iterable[int] | None,
+) -> Array:
+    double = orbital_list(occupied, "occupied", orbitals)
+    single = orbital_list(singly_occupied, "singly occupied", orbitals)
+    if shared := set(double) & set(single):
+        raise RefusedError(
+            f"orbital {min(shared) + 1} (counting from 1) is both in occupied and in singly occupied: "
+            "list only the doubly occupied orbitals as occupied"
+        )
+    if 2 * len(double) + len(single) != electrons:
+        raise RefusedError(
+            f"{len(double)} doubly and {len(single)} singly occupied orbitals hold "
+            f"{2 * len(double) + len(single)} electrons, but there are {electrons}: "
+            "list all of them, as occupied and singly occupied"
+        )
+    if spin is not None and spin_counts(electrons, spin, orbitals)[1] != len(double):
+        raise RefusedError(f"spin {spin} needs {abs(spin)} singly occupied orbitals, not {len(single)}")
+    filled = np.zeros((2, orbitals), bool)
+    filled[:, double] = filled[0, single] = True
+    return filled
+
+
+def orbital_gradient(system: System) -> Array:
+    """|Fock elements| [spin, p, q] that vanish for Hartree-Fock of the reference's kind, ROHF included."""
+    moves = system.filled[:, :, None] & ~system.filled[:, None, :]
+    gradient = system.fock * moves
+    if system.is_restricted:
+        gradient = gradient.sum(axis=0) / np.maximum(moves.sum(axis=0), 1) * moves
+    return abs(gradient)
+
+
+def find_reference(system: System, energies: Array | None = None) -> System:
+    """The determinant that the orbitals were made for, with as many electrons of each spin as `system`.
+
+    That is one that solves the Hartree-Fock equations with its lowest orbitals filled. Failing that, it is
+    the lowest that a descent finds. `energies` are the orbital energies that the source states.
+    """
+    search = _Search(system)
+    orders = [np.arange(system.orbitals), np.argsort(search.one_body[0], kind="stable")]
+    if energies is not None:
+        orders.insert(0, np.argsort(energies, kind="stable"))
+    starts = [fill_in_order(order, system.filled.sum(axis=1)) for order in orders]
+    starts += [search.refill(start) for start in starts]
+    starts += [search.descend(start) for start in starts]
+    candidates = [replace(system, filled=f) for f in {start.tobytes(): start for start in starts}.values()]
+    solutions = [candidate for candidate in candidates if _is_ground_solution(candidate)]
+    lowest = _lowest(candidates)
+    chosen = _lowest(solutions) if solutions else lowest
+    if chosen.energy > lowest.energy + 100 * system.negligible:
+        warnings.warn(
+            f"the reference is a Hartree-Fock solution, but another determinant of the same orbitals lies "
+            f"{chosen.energy - lowest.energy:.3g} lower; name the occupied orbitals to choose one yourself",
+            MbptWarning,
+            stacklevel=2,
+        )
+    return chosen
+
+
+def _lowest(candidates: Sequence[System]) -> System:
+    """Of degenerate ones the first, so that rounding does not decide."""
+    least = min(candidate.energy for candidate in candidates)
+    return next(candidate for candidate in candidates if candidate.energy <= least + candidate.negligible)
+
+
+def _is_ground_solution(system: System) -> bool:
+    return orbital_gradient(system).max() < 1e-3 * min(1.0, system.scale) and all(
+        energies[filled].max(initial=-np.inf) < energies[~filled].min(initial=np.inf)
+        for energies, filled in zip(system.orbital_energies, system.filled, strict=True)
+    )
+
+
+class _Search:
+    """Moves between determinants, judged by the diagonal one- and two-body elements."""
+
+    def __init__(self, system: System) -> None:
+        every = np.arange(system.filled.size)
+        pair = (every[:, None], every[None, :])
+        self.one_body = system.elements((every,), (every,)).real.reshape(system.filled.shape)
+        self.two_body = system.elements(pair, pair).real.reshape(2 * system.filled.shape)
+        self.negligible = system.negligible
+
+    def energies(self, filled: Array) -> Array:
+        return self.one_body + np.tensordot(self.two_body, filled.astype(float))
+
+    def refill(self, filled: Array) -> Array:
+        """Fill the lowest orbitals of the Fock diagonal until nothing moves."""
+        for _ in range(20):
+            order = np.argsort(self.energies(filled).mean(axis=0), kind="stable")
+            previous, filled = filled, fill_in_order(order, filled.sum(axis=1))
+            if np.array_equal(previous, filled):
+                break
+        return filled
+
+    def descend(self, filled: Array) -> Array:
+        """Exchange the occupations of two orbitals for as long as that lowers the energy."""
+        filled = filled.copy()
+        while True:
+            moved = filled[:, :, None].astype(float) - filled[:, None, :]  # From p to q, in each spin.
+            energies = self.energies(filled)
+            change = (moved * (energies[:, None, :] - energies[:, :, None])).sum(axis=0)
+            spins = range(len(filled))
+            for a, b in [*zip(spins, spins, strict=True), *combinations(spins, 2)]:
+                block = self.two_body[a, :, b, :]
+                relaxation = block.diagonal()[:, None] + block.diagonal() - block - block.T
+                change += moved[a] * moved[b] * relaxation * (0.5 if a == b else 1.0)
+            p, q = np.unravel_index(change.argmin(), change.shape)
+            if change[p, q] > -self.negligible:
+                return filled
+            filled[:, [p, q]] = filled[:, [q, p]]

@@ -1,0 +1,49 @@
+"""Checks on the options that sources share."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+from diagrams.errors import RefusedError
+
+
+def whole_number(value: Any, name: str, *, least: int | None = None) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise RefusedError(f"{name} must be a whole number, not {value!r}")
+    if least is not None and number < least:
+        raise RefusedError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def orbital_list(values: Iterable[int] | None, name: str, orbitals: int) -> list[int]:
+    if values is None:
+        return []
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise RefusedError(f"{name} must be a list of orbitals that count from 0, not {values!r}")
+    numbers: list[int] = []
+    for value in values:
+        number = whole_number(value, f"each orbital in {name}", least=0)
+        if number >= orbitals:
+            raise RefusedError(f"{name} names orbital {number + 1} (counting from 1), of only {orbitals}")
+        if number in numbers:
+            raise RefusedError(f"{name} names orbital {number + 1} (counting from 1) twice")
+        numbers.append(number)
+    return numbers
+
+
+def spin_counts(electrons: int, spin: int | None, orbitals: int) -> tuple[int, int]:
+    """The α and β electrons. The sign of the spin changes no energy, so α is the majority."""
+    if not 0 <= electrons <= 2 * orbitals:
+        raise RefusedError(f"{electrons} electrons do not fit into {orbitals} orbitals")
+    excess = electrons % 2 if spin is None else abs(whole_number(spin, "spin"))
+    most = min(electrons, 2 * orbitals - electrons)
+    if (electrons - excess) % 2 or excess > most:
+        raise RefusedError(
+            f"{electrons} electrons in {orbitals} orbitals cannot have spin {spin}: give a spin (2S, the "
+            f"number of unpaired electrons) that is {'odd' if electrons % 2 else 'even'} and at most {most}"
+        )
+    return (electrons + excess) // 2, (electrons - excess) // 2

@@ -1,0 +1,108 @@
+"""The choice of orbitals: as given, semicanonical, or Hartree-Fock."""
+
+import warnings
+
+import numpy as np
+
+from diagrams.errors import MbptWarning, RefusedError
+from diagrams.systems import scf
+from diagrams.systems.occupation import orbital_gradient
+from diagrams.systems.options import whole_number
+from diagrams.systems.pairs import Array
+from diagrams.systems.system import System, adjoint
+
+CHOICES = ("semicanonical", "given", "hf")
+
+
+def check_choice(orbitals: str) -> None:
+    if orbitals not in CHOICES:
+        raise RefusedError(f"unknown orbitals {orbitals!r}: choose among {', '.join(CHOICES)}")
+
+
+def check_frozen(frozen: int, filled: Array) -> int:
+    frozen, most = whole_number(frozen, "frozen", least=0), int(filled.sum(axis=1).min())
+    if frozen > most:
+        kind = "doubly occupied" if len(filled) == 2 else "occupied"
+        raise RefusedError(f"{frozen} orbitals cannot be frozen: only {most} are {kind}")
+    return frozen
+
+
+def in_orbitals(system: System, orbitals: str) -> System:
+    """The same object if the orbitals already are as asked."""
+    check_choice(orbitals)
+    if orbitals == "given":
+        return system
+    return hartree_fock(system) if orbitals == "hf" else semicanonical(system)
+
+
+def distance_from_hartree_fock(system: System) -> float:
+    """About the largest angle by which a Hartree-Fock iteration would turn an occupied orbital."""
+    gradient, energies = orbital_gradient(system), system.orbital_energies
+    gaps = abs(energies[:, :, None] - energies[:, None, :])
+    # The floor keeps the noise of a converged solution from counting between degenerate orbitals.
+    return float((gradient / np.maximum(gaps, 1e-2 * min(1.0, system.scale))).max())
+
+
+def semicanonical(system: System) -> System:
+    sets = 1 if system.is_closed_shell else system.spins
+    irreps = system.by_spin(system.irreps)[:sets]
+    rotations = np.array(
+        [
+            _diagonalizing(system.fock[spin], 2 * irreps[spin] + system.filled[spin], system.negligible)
+            for spin in range(sets)
+        ]
+    )
+    return system if (rotations == np.eye(system.orbitals)).all() else system.rotated(rotations, irreps)
+
+
+def _diagonalizing(fock: Array, blocks: Array, negligible: float) -> Array:
+    """The rotation within blocks that makes them diagonal and keeps each orbital near its number and sign."""
+    size = len(fock)
+    coupling = abs(fock) * (blocks[:, None] == blocks) * (1 - np.eye(size))
+    if coupling.max() < negligible:
+        return np.eye(size)
+    # Uncoupled orbitals are left alone, or rounding errors would mix the degenerate ones.
+    linked = (coupling + coupling.T >= negligible / size) | np.eye(size, dtype=bool)
+    groups = np.arange(size)
+    while not np.array_equal(groups, merged := np.where(linked, groups, size).min(axis=1)):
+        groups = merged
+    _, vectors = scf.eigenvectors(fock, groups)
+    likeness = np.where(groups[:, None] == groups, abs(vectors), -1.0)
+    rotation = np.zeros_like(vectors)
+    for _ in range(size):
+        old, new = np.unravel_index(likeness.argmax(), likeness.shape)
+        rotation[:, old] = vectors[:, new] / (np.sign(vectors[old, new]) or 1)
+        likeness[old, :] = likeness[:, new] = -1.0
+    return rotation
+
+
+def hartree_fock(system: System) -> System:
+    """Restricted Hartree-Fock for a closed shell, unrestricted for an open one, else general."""
+    sets = 1 if system.is_closed_shell else system.spins
+    filled, irreps = system.filled[:sets], system.by_spin(system.irreps)[:sets]
+    mixing = filled[:, :, None] & ~filled[:, None, :] & (irreps[:, :, None] == irreps[:, None, :])
+    if np.linalg.norm(system.fock[:sets][mixing]) < system.negligible:
+        return semicanonical(system)
+    places = np.argsort(~filled, axis=1, kind="stable")
+    occupations = np.take_along_axis(filled, places, axis=1).astype(float)
+    start = np.eye(system.orbitals)[places].swapaxes(1, 2)
+    solution = scf.solve(
+        lambda coefficients: system.fock_of(scf.densities(coefficients, occupations)),
+        start,
+        occupations,
+        tolerance=max(system.negligible / 100, 2e-14 * system.scale),
+        irreps=irreps,
+        follow=distance_from_hartree_fock(system) < 1e-3,
+    )
+    # The occupied orbitals take the numbers of the old occupied ones.
+    coefficients = solution.coefficients @ adjoint(start)
+    for overlap, holes in zip(coefficients, filled, strict=True):
+        if holes.any() and np.linalg.svd(overlap[np.ix_(holes, holes)], compute_uv=False).min() < 1e-3:
+            warnings.warn(
+                "Hartree-Fock ended in a determinant orthogonal to the reference that it started from; "
+                "use semicanonical orbitals to keep that reference",
+                MbptWarning,
+                stacklevel=2,
+            )
+            break
+    return system.rotated(coefficients, np.take_along_axis(solution.irreps, np.argsort(places), axis=1))

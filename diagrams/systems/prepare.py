@@ -1,0 +1,134 @@
+"""From a Hamiltonian to its normal-ordered form: choose orbitals, freeze the core, split off H0."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagrams.errors import MbptWarning
+from diagrams.systems.hamiltonian import Hamiltonian, system_of
+from diagrams.systems.orbitals import check_frozen, distance_from_hartree_fock, in_orbitals
+from diagrams.systems.pairs import Array, PairIntegrals
+from diagrams.systems.reference import Indices, Orbitals, Outline, Reference, Vertices
+from diagrams.systems.system import System, block_diagonal
+
+_FAR_FROM_HARTREE_FOCK = 0.01
+
+
+def prepare(hamiltonian: Hamiltonian, *, frozen: int = 0, orbitals: str = "semicanonical") -> Reference:
+    """The Hamiltonian in normal order, over the unfrozen orbitals of the chosen kind."""
+    given = system_of(hamiltonian)
+    frozen = check_frozen(frozen, given.filled)
+    system = in_orbitals(given, orbitals)
+    if orbitals != "hf" and distance_from_hartree_fock(given) > _FAR_FROM_HARTREE_FOCK:
+        warnings.warn(
+            "the reference is far from Hartree-Fock (the largest occupied-virtual Fock element is "
+            f"{abs(system.fock[system.filled[:, :, None] & ~system.filled[:, None, :]]).max():.2g}); "
+            "to solve Hartree-Fock first, choose the orbitals 'hf' (--orbitals hf)",
+            MbptWarning,
+            stacklevel=2,
+        )
+
+    holes = np.flatnonzero(system.filled & ~_frozen_core(system, frozen))
+    active = np.concatenate([holes, np.flatnonzero(~system.filled)])
+    irreps = system.by_spin(system.irreps).ravel()[active]
+    energies = system.orbital_energies.ravel()[active]
+    one_body, mixes_spaces, mixes_within = _one_body_vertex(system, active, len(holes), irreps)
+    vertex = _Vertex(
+        one_body, system.two_body, system.pair_table[np.ix_(active, active)], antisymmetrize=True
+    )
+    elements = vertex if system.three_body is None else _ThreeBodyVertex(vertex, system, active)
+    spin_orbitals = Vertices(energies, tuple(map(system.name, active)), elements)
+
+    spatial = spatial_orbitals = None
+    if system.is_closed_shell and system.three_body is None:
+        alpha = np.flatnonzero(active < system.orbitals)
+        kept = active[alpha]
+        table = system.two_body.table[np.ix_(kept, kept)]
+        vertex = _Vertex(one_body[np.ix_(alpha, alpha)], system.two_body, table, antisymmetrize=False)
+        spatial = Vertices(energies[alpha], tuple(str(p + 1) for p in kept), vertex)
+        spatial_orbitals = Orbitals(len(holes) // 2, tuple(irreps[alpha].tolist()), (0,) * len(kept))
+
+    charges = np.where(active < system.orbitals, 1, -1) * (system.spins - 1)
+    outline = Outline(
+        spin_orbitals=Orbitals(len(holes), tuple(irreps.tolist()), tuple(charges.tolist())),
+        spatial=spatial_orbitals,
+        is_complex=system.is_complex,
+        has_three_body=system.three_body is not None,
+        mixes_spaces=mixes_spaces,
+        mixes_within=mixes_within,
+        integral_bytes=given.nbytes + (0 if system is given else system.nbytes),
+    )
+    return Reference(system.energy, outline, spin_orbitals, spatial)
+
+
+def _frozen_core(system: System, frozen: int) -> Array:
+    """core[spin, p]: the lowest occupied orbitals. Restricted ones are frozen for both spins alike."""
+    energies, candidates = system.orbital_energies, system.filled
+    if system.is_restricted:
+        energies, candidates = energies.mean(axis=0)[None], candidates[:1] & candidates[1:]
+    core = np.zeros_like(candidates)
+    split = None
+    for spin, occupied in enumerate(candidates):
+        order = np.flatnonzero(occupied)[np.argsort(energies[spin][occupied], kind="stable")]
+        core[spin, order[:frozen]] = True
+        edge = order[frozen - 1 : frozen + 1] if frozen else order[:0]
+        if len(edge) == 2 and np.ptp(energies[spin, edge]) < 1000 * system.negligible:
+            split = np.sort(edge) + 1
+    if split is not None:
+        warnings.warn(
+            f"freezing {frozen} splits the degenerate orbitals {split[0]} and {split[1]}, so the result "
+            "depends on how they happen to be mixed; freeze the whole shell or none of it",
+            MbptWarning,
+            stacklevel=3,
+        )
+    return system.by_spin(core)
+
+
+def _one_body_vertex(system: System, active: Indices, holes: int, irreps: Array) -> tuple[Array, bool, bool]:
+    """The off-diagonal Fock matrix, and whether it mixes the spaces and mixes within them."""
+    vertex = block_diagonal(system.fock)[np.ix_(active, active)] * (irreps[:, None] == irreps)
+    np.fill_diagonal(vertex, 0)
+    is_hole = np.arange(len(active)) < holes
+    across = is_hole[:, None] != is_hole
+    mixes = []
+    for part in (across, ~across):
+        mixes.append(bool(abs(vertex[part]).max(initial=0.0) >= system.negligible))
+        if not mixes[-1]:
+            vertex[part] = 0
+    return vertex, mixes[0], mixes[1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Vertex:
+    one_body: Array
+    two_body: PairIntegrals
+    table: Indices
+    antisymmetrize: bool
+
+    def __call__(self, upper: Sequence[Indices], lower: Sequence[Indices]) -> Array:
+        if len(upper) == 1:
+            return self.one_body[upper[0], lower[0]]
+        if len(upper) == 3:
+            return np.zeros(np.broadcast_shapes(*map(np.shape, (*upper, *lower))), self.one_body.dtype)
+        (p, q), (r, s) = upper, lower
+        values = self.two_body.lookup(self.table, p, q, r, s)
+        if self.antisymmetrize:
+            values -= self.two_body.lookup(self.table, p, q, s, r)
+        return values.astype(self.one_body.dtype, copy=False)
+
+
+class _ThreeBodyVertex:
+    """Adds the three-body vertex, and its contraction with the reference to the two-body one."""
+
+    def __init__(self, lower_ranks: _Vertex, system: System, active: Indices) -> None:
+        assert system.three_body is not None
+        self.lower_ranks, self.three_body, self.active = lower_ranks, system.three_body, active
+        self.contracted = np.einsum("pqirsi,i->pqrs", system.three_body, system.filled.ravel().astype(float))
+
+    def __call__(self, upper: Sequence[Indices], lower: Sequence[Indices]) -> Array:
+        if len(upper) == 1:
+            return self.lower_ranks(upper, lower)
+        added = self.contracted if len(upper) == 2 else self.three_body
+        return self.lower_ranks(upper, lower) + added[tuple(self.active[side] for side in (*upper, *lower))]

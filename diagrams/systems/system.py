@@ -1,0 +1,178 @@
+"""The operators of a Hamiltonian together with a reference determinant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from diagrams.resources import require_memory
+from diagrams.systems.pairs import Array, PairIntegrals
+from diagrams.systems.reference import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """What a `Hamiltonian` holds.
+
+    There are two spins, which share one set of orbitals (restricted) or have a set each; or there is one
+    set of general spin orbitals, with (pr|qs) = <pq||rs>/2. Spin orbital number = spin × orbitals + orbital.
+    """
+
+    constant: float
+    one_body: Array  # [set, p, q]
+    two_body: PairIntegrals
+    three_body: Array | None  # <pqr||stu>, always over spin orbitals.
+    filled: Array  # [spin, p]: whether the reference occupies it.
+    irreps: Array  # [set, p]: labels that the operators are known to conserve.
+
+    def __post_init__(self) -> None:
+        for array in (self.one_body, self.two_body.matrix, self.three_body, self.filled, self.irreps):
+            if array is not None:
+                array.flags.writeable = False
+
+    @classmethod
+    def unlabelled(
+        cls,
+        constant: float,
+        one_body: Array,
+        two_body: PairIntegrals,
+        filled: Array,
+        three_body: Array | None = None,
+    ) -> "System":
+        return cls(constant, one_body, two_body, three_body, filled, np.zeros(one_body.shape[:2], int))
+
+    @property
+    def orbitals(self) -> int:
+        return self.two_body.orbitals
+
+    @property
+    def spins(self) -> int:
+        return len(self.filled)
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.spins == 2 and self.two_body.sets == 1
+
+    @property
+    def is_closed_shell(self) -> bool:
+        return self.is_restricted and np.array_equal(*self.filled)
+
+    @property
+    def is_complex(self) -> bool:
+        arrays = (self.one_body, self.two_body.matrix, self.three_body)
+        return any(array is not None and np.iscomplexobj(array) for array in arrays)
+
+    @property
+    def nbytes(self) -> int:
+        return self.two_body.matrix.nbytes + (0 if self.three_body is None else self.three_body.nbytes)
+
+    @property
+    def pair_table(self) -> Indices:
+        """The pair of two spin orbitals."""
+        return self.two_body.spin_table if self.spins == 2 else self.two_body.table
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of the largest energies, to which tolerances are relative."""
+        largest = max(abs(self.one_body).max(), abs(self.two_body.matrix.diagonal()).max())
+        if self.three_body is not None:
+            largest = max(largest, abs(np.einsum("pqrpqr->pqr", self.three_body)).max())
+        return float(largest or abs(self.two_body.matrix).max() or 1.0)
+
+    @property
+    def negligible(self) -> float:
+        """Matrix elements below this count as zero. It stays above the rounding error at any scale."""
+        return max(1e-8 * min(1.0, self.scale), 1e-13 * self.scale)
+
+    def by_spin(self, array: Array) -> Array:
+        """An array over sets of orbitals, as one over spins."""
+        return np.broadcast_to(array, (self.spins, *array.shape[1:]))
+
+    def name(self, spin_orbital: int) -> str:
+        spin, orbital = divmod(int(spin_orbital), self.orbitals)
+        return f"{orbital + 1}{'αβ'[spin] if self.spins == 2 else ''}"
+
+    def elements(self, upper: Sequence[Indices], lower: Sequence[Indices]) -> Array:
+        """Antisymmetrized spin-orbital elements of the bare operator of that rank."""
+        if len(upper) == 1:
+            return block_diagonal(self.by_spin(self.one_body))[upper[0], lower[0]]
+        if len(upper) == 2:
+            (p, q), (r, s), table = upper, lower, self.pair_table
+            return self.two_body.lookup(table, p, q, r, s) - self.two_body.lookup(table, p, q, s, r)
+        if self.three_body is None:
+            return np.zeros(np.broadcast_shapes(*map(np.shape, (*upper, *lower))))
+        return self.three_body[(*upper, *lower)]
+
+    @cached_property
+    def _fields(self) -> tuple[Array, Array]:
+        """The reference's mean fields [spin, p, q] from the two-body and from the three-body term."""
+        every = np.arange(self.filled.size).reshape(self.filled.shape)
+        p, q = every[:, :, None], every[:, None, :]
+        shape = (self.spins, self.orbitals, self.orbitals)
+        two, three = (np.zeros(shape, complex if self.is_complex else float) for _ in range(2))
+        holes = every[self.filled]
+        for i in holes:
+            two += self.elements((p, i), (q, i))
+            if self.three_body is not None:
+                three += sum(self.three_body[p, i, j, q, i, j] for j in holes) / 2
+        return two, three
+
+    @cached_property
+    def fock(self) -> Array:
+        """The reference's Fock matrix [spin, p, q]."""
+        two, three = self._fields
+        return self.one_body + two + three
+
+    @property
+    def orbital_energies(self) -> Array:
+        return self.fock.diagonal(axis1=1, axis2=2).real
+
+    @property
+    def energy(self) -> float:
+        """<Φ|H|Φ>."""
+        two, three = self._fields
+        shares = (self.one_body + two / 2 + three / 3).diagonal(axis1=1, axis2=2).real
+        return float(self.constant + shares[self.filled].sum())
+
+    def fock_of(self, densities: Array) -> Array:
+        """The Fock matrices of another determinant: a density for each spin, or one that both share."""
+        pairs, count = self.two_body, len(densities)
+        fock = np.array(
+            [
+                self.by_spin(self.one_body)[spin]
+                + sum(pairs.coulomb(densities[other % count], spin, other) for other in range(self.spins))
+                - pairs.exchange(densities[spin], spin)
+                for spin in range(count)
+            ]
+        )
+        if self.three_body is None:
+            return fock
+        density = block_diagonal(self.by_spin(densities))
+        field = np.einsum("pqst,tq->ps", np.einsum("pqrstu,ur->pqst", self.three_body, density), density) / 2
+        return fock + np.einsum("apaq->apq", field.reshape(2 * self.filled.shape))[:count]
+
+    def rotated(self, coefficients: Array, irreps: Array) -> "System":
+        """In the orbitals that are the columns of coefficients[set]. Two sets make it unrestricted."""
+        three_body = self.three_body
+        if three_body is not None:
+            require_memory(4 * three_body.nbytes, "transforming the three-body term")
+            whole = block_diagonal(self.by_spin(coefficients))
+            for factor in 3 * [whole.conj()] + 3 * [whole]:
+                three_body = np.tensordot(three_body, factor, (0, 0))
+        return replace(
+            self,
+            one_body=adjoint(coefficients) @ self.one_body @ coefficients,
+            two_body=self.two_body.rotated(coefficients),
+            three_body=three_body,
+            irreps=np.array(irreps),
+        )
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def block_diagonal(blocks: Array) -> Array:
+    count, size, _ = blocks.shape
+    return np.einsum("ab,apq->apbq", np.eye(count), blocks).reshape(count * size, count * size)
