@@ -1,0 +1,105 @@
+"""Hamiltonians from PySCF's Hartree-Fock objects."""
+
+from typing import Any
+
+import numpy as np
+
+from diagrams.errors import RefusedError
+from diagrams.resources import require_memory
+from diagrams.systems.hamiltonian import Hamiltonian
+from diagrams.systems.molecule import require_pyscf
+from diagrams.systems.pairs import Array, pair_bytes, pair_count, transform
+from diagrams.systems.point_group import measured_irreps
+from diagrams.systems.symmetry import with_irreps
+from diagrams.systems.system import System, adjoint
+
+
+def from_pyscf(mf: Any) -> Hamiltonian:
+    """The Hamiltonian in the orbitals of a converged RHF, ROHF or UHF object, which is left unchanged.
+
+    Its own one-body operator, `_eri` and occupations are used, so core potentials, spin-free X2C and
+    model Hamiltonians carry over.
+    """
+    _check_kind(mf)
+    coefficients = np.array(mf.mo_coeff, ndmin=3)
+    sets, functions, orbitals = coefficients.shape
+    occupations = np.array(mf.mo_occ, ndmin=2)
+    if not np.isin(occupations, (0, 1, 2) if sets == 1 else (0, 1)).all():
+        raise RefusedError("the mean field has fractional occupations; converge it with whole ones")
+    filled = occupations > (np.array([[0], [1]]) if sets == 1 else 0)
+    if sets == 1 and mf.mol.spin < 0:
+        filled = filled[::-1]
+    overlap = np.asarray(mf.get_ovlp())
+    if abs(adjoint(coefficients) @ overlap @ coefficients - np.eye(orbitals)).max() > 1e-7:
+        raise RefusedError("the orbitals are not orthonormal for this molecule; run the mean field again")
+    require_integral_memory(functions, sets, has_integrals=mf._eri is not None)
+    repulsion = mf.mol.intor("int2e", aosym="s8") if mf._eri is None else np.asarray(mf._eri)
+    system = in_molecular_orbitals(
+        mf.energy_nuc(), np.asarray(mf.get_hcore()), repulsion, coefficients, filled
+    )
+    if not abs(system.energy - mf.e_tot) <= 1e-7 * min(1.0, system.scale) + 1e-11 * abs(mf.e_tot):
+        raise RefusedError(
+            f"the mean field's energy {mf.e_tot:.8f} is not that of its determinant, {system.energy:.8f}: "
+            "remove solvent, dispersion and approximate integrals, and run it again after any change"
+        )
+    if mf.mol.natm and mf.mol.nao == functions:
+        system = with_irreps(system, measured_irreps(mf.mol, overlap, coefficients)) or system
+    return Hamiltonian(system)
+
+
+def _check_kind(mf: Any) -> None:
+    require_pyscf()
+    from pyscf import scf
+
+    if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF) or hasattr(mf, "cell"):
+        raise RefusedError(
+            f"from_pyscf takes a molecular RHF, ROHF or UHF object, not {type(mf).__name__}; "
+            "other integrals can go through from_arrays"
+        )
+    if isinstance(mf, scf.hf.KohnShamDFT):
+        raise RefusedError("Kohn-Sham objects are not supported; run Hartree-Fock, as in mf.to_hf().run()")
+    if getattr(mf, "with_df", None):
+        raise RefusedError("density fitting is not supported; run the mean field with exact integrals")
+    if hasattr(mf, "with_solvent"):
+        raise RefusedError("solvent models are not supported; run the mean field without one")
+    if mf.mo_coeff is None or not mf.converged:
+        raise RefusedError("the mean field has not converged; run it until mf.converged is true")
+
+
+def require_integral_memory(functions: int, sets: int, *, has_integrals: bool = False) -> None:
+    needed = pair_bytes(functions, sets=sets) + (0 if has_integrals else pair_bytes(functions) // 2)
+    require_memory(needed, f"the two-electron integrals of {functions} basis functions")
+
+
+def in_molecular_orbitals(
+    constant: float, core: Array, repulsion: Array, coefficients: Array, filled: Array
+) -> System:
+    """From integrals over basis functions, with `repulsion` in any of PySCF's three packings."""
+    functions = coefficients.shape[1]
+    pairs = pair_count(functions, True)
+    if repulsion.size == pair_count(pairs, True):
+        two_body = transform(
+            lambda _, __, rows: _unpack_rows(repulsion.ravel(), pairs, rows), True, coefficients
+        )
+    elif repulsion.size in (pairs**2, functions**4):
+        square = repulsion.reshape(pairs if repulsion.size == pairs**2 else functions**2, -1)
+        two_body = transform(lambda _, __, rows: square[rows], len(square) == pairs, coefficients)
+    else:
+        raise RefusedError(f"_eri of shape {repulsion.shape} does not fit {functions} basis functions")
+    one_body = adjoint(coefficients) @ core @ coefficients
+    if len(one_body) != len(coefficients):
+        raise RefusedError("a one-body operator that depends on spin needs a UHF object")
+    return System.unlabelled(float(constant), one_body, two_body, filled)
+
+
+def _unpack_rows(triangle: Array, size: int, rows: slice) -> Array:
+    """Rows of a symmetric matrix that is stored as its lower triangle."""
+    starts = np.arange(size) * (np.arange(size) + 1) // 2
+    first, last, _ = rows.indices(size)
+    columns = np.empty((size, last - first), triangle.dtype)
+    # Below the chosen rows, each row of the triangle holds a run of their elements.
+    columns[last:] = np.lib.stride_tricks.sliding_window_view(triangle, last - first)[starts[last:] + first]
+    for column, row in enumerate(range(first, last)):
+        columns[: row + 1, column] = triangle[starts[row] : starts[row] + row + 1]
+        columns[row + 1 : last, column] = triangle[starts[row + 1 : last] + row]
+    return columns.T

@@ -1,0 +1,102 @@
+"""A PySCF molecule from a geometry file and the name of a basis."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from diagrams.errors import MbptWarning, RefusedError
+from diagrams.systems.options import spin_counts, whole_number
+from diagrams.systems.xyz import read_xyz
+
+
+def require_pyscf() -> None:
+    try:
+        import pyscf  # noqa: F401
+    except ImportError:
+        raise RefusedError('molecules need PySCF, which is not installed: pip install ".[chem]"') from None
+
+
+def build_molecule(path: Path, basis: str | None, charge: int | None, spin: int | None) -> Any:
+    require_pyscf()
+    from pyscf import gto
+    from pyscf.data.elements import ELEMENTS
+
+    atoms = read_xyz(path, ELEMENTS)
+    if basis is None:
+        raise RefusedError(f"{path} is a geometry and needs a basis, such as --basis cc-pvdz")
+    symbols = sorted({symbol for symbol, _ in atoms})
+    shells = {symbol: _shells(basis, symbol) for symbol in symbols}
+    potentials = {
+        symbol: found for symbol in symbols if (found := _core_potential(basis, symbol, shells[symbol]))
+    }
+    molecule = gto.Mole(atom=atoms, basis=shells, ecp=potentials, unit="angstrom", spin=None, verbose=0)
+    molecule.build(dump_input=False, parse_arg=False)
+    molecule.charge = 0 if charge is None else whole_number(charge, "charge")
+    electrons = int(molecule.atom_charges().sum()) - molecule.charge
+    if electrons < 1:
+        raise RefusedError(f"a charge of {charge} leaves {path} no electrons")
+    alpha, beta = spin_counts(electrons, spin, int(molecule.nao))
+    molecule.spin = alpha - beta
+    return molecule
+
+
+def _shells(basis: str, symbol: str) -> Any:
+    from pyscf import gto
+
+    # PySCF would take a path or a text for a basis of one's own, and evaluate parts of it as Python.
+    if not isinstance(basis, str) or not re.fullmatch(r"[\w+*(), -]{1,60}", basis) or Path(basis).is_file():
+        raise RefusedError(
+            f"the basis {basis!r} must be a name, and not that of a file; for others use from_pyscf"
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return gto.format_basis({symbol: basis})[symbol]
+    except (RuntimeError, LookupError, ValueError, OSError, AssertionError):
+        raise RefusedError(
+            f"PySCF has no basis {basis!r} for {symbol}; check the name, or choose another"
+        ) from None
+
+
+def _core_potential(basis: str, symbol: str, shells: Any) -> Any:
+    """The potential that belongs to a basis without core functions. None for an all-electron basis."""
+    from pyscf import gto
+
+    nuclear_charge = gto.charge(symbol)
+    is_for_potential = re.search(r"gth|ecp|bfd|-pp", basis, re.IGNORECASE)
+    if nuclear_charge <= 10 and re.fullmatch(
+        r"(aug-?)?cc-?p\w*z|sto-?\dg|def2.*|[36]-?[23]1.*", basis.lower()
+    ):
+        return None  # The usual case, spared the search.
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            potential = gto.basis.load_ecp(basis, symbol)
+    except (RuntimeError, LookupError, ValueError, OSError, TypeError):
+        potential = None
+    if potential:
+        warnings.warn(
+            f"the core potential of {basis} replaces {potential[0]} electrons of {symbol}; "
+            "orbital numbers and frozen orbitals do not count them",
+            MbptWarning,
+            stacklevel=2,
+        )
+        return potential
+    if is_for_potential or (nuclear_charge > 2 and _share_of_1s_energy(symbol, shells) < 0.9):
+        raise RefusedError(
+            f"the basis {basis!r} cannot describe the core of {symbol}, and no core potential comes with it; "
+            "choose an all-electron basis, or set up the potential in PySCF and use from_pyscf"
+        )
+    return None
+
+
+def _share_of_1s_energy(symbol: str, shells: Any) -> float:
+    """How much of the exact -Z²/2 the basis gives for one electron on the bare nucleus."""
+    from pyscf import gto
+
+    atom = gto.M(atom=[(symbol, (0, 0, 0))], basis={symbol: shells}, spin=None, verbose=0, parse_arg=False)
+    values, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    basis = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+    lowest = np.linalg.eigvalsh(basis.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ basis)[0]
+    return float(-2 * lowest / gto.charge(symbol) ** 2)

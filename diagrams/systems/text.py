@@ -1,0 +1,71 @@
+"""Text files as people save them: compressed or not, in any common encoding, with Fortran's numbers."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from diagrams.errors import RefusedError
+
+LONGEST_LINE = 1 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ARCHIVES = {b"PK\x03\x04": "a zip or .npz archive", b"BZh9": "a bzip2 archive", b"\xfd7zX": "an xz archive"}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.IGNORECASE | re.ASCII)
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Bytes that do not decode become U+FFFD: harmless in a comment, and refused in a number."""
+    try:
+        with ExitStack() as stack:
+            raw: Any = stack.enter_context(path.open("rb"))
+            if raw.peek(2)[:2] == b"\x1f\x8b":
+                raw = stack.enter_context(gzip.open(raw))
+            start = raw.peek(4)[:4]
+            if start in _ARCHIVES:
+                raise RefusedError(f"{path} is {_ARCHIVES[start]}; only plain text and gzip are read")
+            yield stack.enter_context(io.TextIOWrapper(raw, _encoding(start), errors="replace"))
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise RefusedError(f"{path} is a damaged or cut-off gzip file ({error}); copy it again") from None
+    except FileNotFoundError:
+        raise RefusedError(f"there is no file {path}; check its name and the working directory") from None
+    except OSError as error:
+        raise RefusedError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in start]
+    if zeros in ([False, True, False, True], [True, False, True, False]):
+        return "utf-16-be" if zeros[0] else "utf-16-le"
+    return "utf-8-sig"
+
+
+def plain(text: str) -> str:
+    """Without the characters that word processors put in place of blanks and minus signs."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
+
+
+def fortran_number(word: str) -> float | None:
+    """The value of 1.5, 1.5D-03 or 1.5-100, or None."""
+    found = _NUMBER.fullmatch(word)
+    return float(f"{found[1]}e{found[2] or found[3] or 0}") if found else None
+
+
+def excerpt(line: str) -> str:
+    line = " ".join(line.split())
+    return repr(line if len(line) <= 60 else line[:57] + "...")
