@@ -1,11 +1,12 @@
 """From the entries of a FCIDUMP file to whole operators, by the permutation symmetry that it implies."""
 
+import warnings
 from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 
-from diagrams.errors import RefusedError
+from diagrams.errors import MbptWarning, RefusedError
 from diagrams.systems.fcidump_body import Body, Entries
 from diagrams.systems.fcidump_header import Header
 from diagrams.systems.pairs import Array, PairIntegrals, pair_members
@@ -13,8 +14,9 @@ from diagrams.systems.pairs import Array, PairIntegrals, pair_members
 # From indices [4, entry] that count from 0: the flat places that get the value, and its conjugate.
 Images = Callable[[Array], tuple[list[Array], list[Array]]]
 
-# Repeats may differ by this much of the largest value: some programs print only single precision.
-_AGREEMENT = 2e-6
+# By how much repeats may differ: programs that work in single precision come close to the first.
+_CONFLICT = 2e-5
+_NOISE = 1e-7
 
 
 def constant_of(body: Body, header: Header) -> float:
@@ -63,7 +65,7 @@ def two_body_of(body: Body, header: Header) -> PairIntegrals:
 
 
 def _hermitian_part(matrix: Array, adjoint: Array, name: str, header: Header) -> Array:
-    if (error := abs(matrix - adjoint).max()) > _AGREEMENT * abs(matrix).max():
+    if (error := abs(matrix - adjoint).max()) > _NOISE * abs(matrix).max():
         raise RefusedError(
             f"{header.path}: the {name} part is not Hermitian, by {error:.1e}; "
             "with IGENERAL or ITGENERAL in the header, every element has to be listed"
@@ -87,13 +89,16 @@ def _assign(flat: Array, blocks: list[Entries], images: Images, header: Header) 
     for entries in blocks:
         place, values, _, _ = classes(entries)
         flat[place] = values
-    tolerance = _AGREEMENT * max((abs(entries.values).max() for entries in blocks), default=0.0)
+    unit = min(1.0, max((abs(entries.values).max() for entries in blocks), default=0.0)) or 1.0
+    worst = 0.0
     for entries in blocks:
         place, _, same, conjugate = classes(entries)
         kept = flat[place]
         if conjugate:
             kept = np.where(reduce(np.minimum, same) > place, kept.conj(), kept)
-        if (wrong := np.flatnonzero(abs(kept - entries.values) > tolerance)).size:
+        errors = abs(kept - entries.values) / np.maximum(unit, abs(kept))
+        worst = max(worst, errors.max())
+        if (wrong := np.flatnonzero(errors > _CONFLICT)).size:
             line = entries.lines[wrong[0]]
             last = np.concatenate([other.lines[classes(other)[0] == place[wrong[0]]] for other in blocks])[-1]
             cause = "its value must be real" if last == line else f"line {last} gives it another value"
@@ -105,3 +110,9 @@ def _assign(flat: Array, blocks: list[Entries], images: Images, header: Header) 
             flat[places] = kept
         for places in conjugate:
             flat[places] = kept.conj()
+    if worst > _NOISE:
+        warnings.warn(
+            f"{header.path}: entries that are equal by symmetry agree only to a relative {worst:.0e}",
+            MbptWarning,
+            stacklevel=2,
+        )

@@ -8,10 +8,11 @@ from diagrams.errors import RefusedError
 from diagrams.resources import require_memory
 from diagrams.systems.hamiltonian import Hamiltonian
 from diagrams.systems.molecule import require_pyscf
-from diagrams.systems.pairs import Array, pair_bytes, pair_count, transform
+from diagrams.systems.pairs import Array, pair_bytes, pair_count
 from diagrams.systems.point_group import measured_irreps
 from diagrams.systems.symmetry import with_irreps
 from diagrams.systems.system import System, adjoint
+from diagrams.systems.transform import transform
 
 
 def from_pyscf(mf: Any) -> Hamiltonian:

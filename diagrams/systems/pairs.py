@@ -1,7 +1,5 @@
-"""Two-body integrals as one matrix over pairs of orbitals, and their change of basis."""
+"""Two-body integrals as one matrix over pairs of orbitals."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagrams.resources import available_cores, require_memory
+from diagrams.resources import require_memory
 from diagrams.systems.reference import Indices
 
 Array = NDArray[Any]
-
-_CHUNK = 1 << 18  # Unpacked elements at a time: few enough to stay in the cache.
 
 
 def pair_count(orbitals: int, eightfold: bool) -> int:
@@ -107,11 +103,6 @@ class PairIntegrals:
         unpacked = (block[pairs].take(self.table.ravel(), axis=1) for pairs in self.table)
         return np.array([density.ravel() @ slab.reshape(-1, self.orbitals) for slab in unpacked])
 
-    def rotated(self, coefficients: Array) -> "PairIntegrals":
-        return transform(
-            lambda left, right, rows: self.block(left, right)[rows], self.eightfold, coefficients
-        )
-
 
 def _pairs(table: Indices, upper: Indices, lower: Indices) -> Indices:
     upper, lower = np.asarray(upper), np.asarray(lower)
@@ -121,68 +112,3 @@ def _pairs(table: Indices, upper: Indices, lower: Indices) -> Indices:
             return table.T.take(upper[0], axis=1).take(lower[:, 0], axis=0)
         return table.T.take(lower[:, 0], axis=0).take(upper[0], axis=1)
     return table[upper, lower]
-
-
-def transform(
-    read: Callable[[int, int, slice], Array], eightfold: bool, coefficients: Array
-) -> PairIntegrals:
-    """The integrals over the columns of coefficients[set], one or two sets of them.
-
-    `read(left, right, rows)` gives rows of the old pair matrix between two spins.
-    """
-    sets, old, new = coefficients.shape
-    is_complex = np.iscomplexobj(coefficients) or np.iscomplexobj(read(0, 0, slice(0, 1)))
-    result = PairIntegrals.zeros(
-        new, sets=sets, eightfold=eightfold and not is_complex, is_complex=is_complex
-    )
-    for left, right in [(0, 0), (0, 1), (1, 1)][: 2 * sets - 1]:
-        _transform_block(read, pair_table(old, eightfold), coefficients, result, left, right)
-    if sets == 2:
-        for start in range(0, len(result.block(1, 0)), 256):  # In slabs, or NumPy copies the whole block.
-            result.block(1, 0)[start : start + 256] = result.block(0, 1)[:, start : start + 256].T
-    return result
-
-
-def _transform_block(
-    read: Callable[[int, int, slice], Array],
-    table: Indices,
-    coefficients: Array,
-    result: PairIntegrals,
-    left: int,
-    right: int,
-) -> None:
-    _, old, new = coefficients.shape
-    target = half = result.block(left, right)
-    old_pairs, new_pairs = int(table.max()) + 1, len(target)
-    if old_pairs != new_pairs:
-        purpose = f"transforming the integrals of {new} orbitals"
-        require_memory(result.matrix.nbytes + old_pairs * new_pairs * target.itemsize, purpose)
-        half = np.empty((old_pairs, new_pairs), target.dtype)
-    p, r = pair_members(new, result.eightfold)
-    kept, step = p * new + r, max(16, _CHUNK // old**2)
-
-    def rotate_pairs(columns: Array, orbitals: Array) -> Array:
-        square = np.ascontiguousarray(columns).take(table.ravel(), axis=0).reshape(old, -1)
-        square = orbitals.T @ (orbitals.conj().T @ square).reshape(new, old, -1)
-        return square.reshape(new * new, -1).take(kept, axis=0)
-
-    def rotate_right(start: int) -> None:
-        rows = slice(start, min(start + step, old_pairs))
-        half[rows] = rotate_pairs(read(left, right, rows).T, coefficients[right]).T
-
-    def rotate_left(start: int) -> None:
-        target[:, start : start + step] = rotate_pairs(half[:, start : start + step], coefficients[left])
-
-    _run_chunks(rotate_right, range(0, old_pairs, step))
-    _run_chunks(rotate_left, range(0, new_pairs, step))
-
-
-def _run_chunks(work: Callable[[int], None], starts: Sequence[int]) -> None:
-    if len(starts) < 8:
-        for start in starts:
-            work(start)
-        return
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(available_cores()) as pool:
-        list(pool.map(work, starts))

@@ -9,6 +9,7 @@ import numpy as np
 from diagrams.resources import require_memory
 from diagrams.systems.pairs import Array, PairIntegrals
 from diagrams.systems.reference import Indices
+from diagrams.systems.transform import rotate
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +164,7 @@ class System:
         return replace(
             self,
             one_body=adjoint(coefficients) @ self.one_body @ coefficients,
-            two_body=self.two_body.rotated(coefficients),
+            two_body=rotate(self.two_body, coefficients),
             three_body=three_body,
             irreps=np.array(irreps),
         )

@@ -9,7 +9,7 @@ from random_systems import KINDS, random_arrays, random_hamiltonian
 
 from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
 from diagrams.exact.series import rayleigh_schrodinger
-from diagrams.systems import scf
+from diagrams.systems import scf, transform
 from diagrams.systems.hamiltonian import Hamiltonian, from_arrays, system_of
 from diagrams.systems.models import build_model
 from diagrams.systems.orbitals import in_orbitals
@@ -94,13 +94,16 @@ def test_spatial_vertices_are_the_plain_integrals(rows):
     assert np.array_equal(reference.spatial.elements((p, q), (r, s)), expected)
 
 
-def test_rotation_in_threaded_chunks_matches_einsum():
+@pytest.mark.parametrize(("eightfold", "new"), [(True, 19), (True, 17), (False, 19)])
+def test_rotation_in_threaded_chunks_matches_einsum(monkeypatch, eightfold, new):
+    monkeypatch.setattr(transform, "_CHUNK", 1)
     rng = np.random.default_rng(0)
-    arrays = random_arrays(rng, np.zeros(38, int), eightfold=False)
-    c = np.linalg.qr(rng.normal(size=(2, 38, 38)))[0]
-    rotated = system_of(from_arrays(**arrays, electrons=2, occupied=[0])).two_body.rotated(c)
-    expected = np.einsum("abcd,ap,bq,cr,ds->pqrs", arrays["two_body"], c[1], c[1], c[0], c[0], optimize=True)
-    assert abs(rotated.block(1, 0).ravel() - expected.ravel()).max() < 1e-13
+    arrays = random_arrays(rng, np.zeros(19, int), eightfold=eightfold)
+    c = np.linalg.qr(rng.normal(size=(2, 19, 19)))[0][:, :, :new]
+    rotated = transform.rotate(system_of(from_arrays(**arrays, electrons=2, occupied=[0])).two_body, c)
+    for a, b in np.ndindex(2, 2):
+        expected = np.einsum("abcd,ap,bq,cr,ds->pqrs", arrays["two_body"], *c[[a, a, b, b]], optimize=True)
+        assert abs(rotated.block(a, b)[rotated.table][:, :, rotated.table] - expected).max() < 1e-13
 
 
 def test_canonical_orbitals_are_not_transformed_and_nearly_canonical_ones_keep_number_and_sign():

@@ -1,0 +1,117 @@
+"""Two-body integrals in other orbitals, a few pairs at a time and without unpacking the whole."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+
+from diagrams.resources import available_cores, require_memory
+from diagrams.systems.pairs import Array, PairIntegrals, pair_count, pair_members, pair_table
+
+# Rows of a pair matrix between two spins.
+Reader = Callable[[int, int, slice], Array]
+
+_CHUNK = 1 << 17  # Unpacked elements at a time: few enough to stay in the cache.
+_BAND = 24  # Orbitals that share one product, when only a triangle is wanted.
+_TILE = 128
+
+
+def rotate(pairs: PairIntegrals, coefficients: Array) -> PairIntegrals:
+    return transform(lambda left, right, rows: pairs.block(left, right)[rows], pairs.eightfold, coefficients)
+
+
+def transform(read: Reader, eightfold: bool, coefficients: Array) -> PairIntegrals:
+    """The integrals over the columns of coefficients[set], one or two sets of them."""
+    sets, _, new = coefficients.shape
+    is_complex = np.iscomplexobj(coefficients) or np.iscomplexobj(read(0, 0, slice(0, 1)))
+    result = PairIntegrals.zeros(
+        new, sets=sets, eightfold=eightfold and not is_complex, is_complex=is_complex
+    )
+    for left, right in [(0, 0), (1, 0), (1, 1)][: 2 * sets - 1]:
+        _transform_block(read, eightfold, coefficients, result, left, right)
+    _mirror_lower_triangle(result.matrix)
+    return result
+
+
+def _transform_block(
+    read: Reader, eightfold: bool, coefficients: Array, result: PairIntegrals, left: int, right: int
+) -> None:
+    """Within one spin, only the lower triangle comes out right."""
+    _, old, new = coefficients.shape
+    target = half = result.block(left, right)
+    old_pairs, new_pairs = pair_count(old, eightfold), len(target)
+    if old_pairs != new_pairs:
+        purpose = f"transforming the integrals of {new} orbitals"
+        require_memory(result.matrix.nbytes + old_pairs * new_pairs * target.itemsize, purpose)
+        half = np.empty((old_pairs, new_pairs), target.dtype)
+    step = min(max(8, _CHUNK // old**2), old_pairs)
+
+    def rotate_right(starts: range) -> None:
+        rotation = _PairRotation(coefficients[right], eightfold, result, step)
+        for start in starts:
+            rows = slice(start, min(start + step, old_pairs))
+            half[rows] = rotation.apply(read(left, right, rows).T, 0).T
+
+    def rotate_left(starts: range) -> None:
+        rotation = _PairRotation(coefficients[left], eightfold, result, step)
+        for start in starts:
+            first, columns = start if left == right else 0, slice(start, start + step)
+            target[first:, columns] = rotation.apply(half[:, columns], first)
+
+    _share_out(rotate_right, range(0, old_pairs, step))
+    _share_out(rotate_left, range(0, new_pairs, step))
+
+
+class _PairRotation:
+    """Rotates columns over pairs. It keeps its buffers, because fresh pages cost as much as the products."""
+
+    def __init__(self, orbitals: Array, eightfold: bool, result: PairIntegrals, width: int) -> None:
+        self.old, self.new = orbitals.shape
+        self.rows = np.ascontiguousarray(orbitals.T, result.matrix.dtype)
+        self.conjugates = self.rows.conj()
+        self.table, self.is_triangular = pair_table(self.old, eightfold).ravel(), result.eightfold
+        p, r = pair_members(self.new, result.eightfold)
+        self.kept = p * self.new + r
+        self.buffers = np.empty((2, self.old**2 * width), result.matrix.dtype)
+
+    def apply(self, columns: Array, first: int) -> Array:
+        """The new pairs from number `first` on. The result lasts until the next call."""
+        old, new, width = self.old, self.new, columns.shape[1]
+        lowest = self.kept[first] // new
+        packed = self._buffer(0, *columns.shape)
+        packed[:] = columns
+        square = packed.take(self.table, axis=0, out=self._buffer(1, old * old, width), mode="clip")
+        half = self._buffer(0, new, old, width)
+        np.matmul(self.conjugates[lowest:], square.reshape(old, -1), out=half.reshape(new, -1)[lowest:])
+        whole = self._buffer(1, new, new, width)
+        for start in range(lowest, new, _BAND):
+            band, end = slice(start, start + _BAND), start + _BAND if self.is_triangular else new
+            np.matmul(self.rows[:end], half[band], out=whole[band, :end])
+        kept = self.kept[first:]
+        return whole.reshape(-1, width).take(kept, axis=0, out=self._buffer(0, len(kept), width), mode="clip")
+
+    def _buffer(self, which: int, *shape: int) -> Array:
+        return self.buffers[which, : prod(shape)].reshape(shape)
+
+
+def _mirror_lower_triangle(matrix: Array) -> None:
+    def mirror(starts: range) -> None:
+        for start in starts:
+            rows = slice(start, start + _TILE)
+            matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+            for column in range(0, start, _TILE):
+                matrix[column : column + _TILE, rows] = matrix[rows, column : column + _TILE].T
+
+    _share_out(mirror, range(0, len(matrix), _TILE))
+
+
+def _share_out(work: Callable[[range], None], starts: range) -> None:
+    if len(starts) < 16 or (threads := available_cores()) == 1:
+        work(starts)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, (starts[thread::threads] for thread in range(threads))))
