@@ -23,7 +23,7 @@ def from_pyscf(mf: Any) -> Hamiltonian:
     """
     _check_kind(mf)
     coefficients = np.array(mf.mo_coeff, ndmin=3)
-    sets, functions, orbitals = coefficients.shape
+    sets, functions, _ = coefficients.shape
     occupations = np.array(mf.mo_occ, ndmin=2)
     if not np.isin(occupations, (0, 1, 2) if sets == 1 else (0, 1)).all():
         raise RefusedError("the mean field has fractional occupations; converge it with whole ones")
@@ -31,8 +31,7 @@ def from_pyscf(mf: Any) -> Hamiltonian:
     if sets == 1 and mf.mol.spin < 0:
         filled = filled[::-1]
     overlap = np.asarray(mf.get_ovlp())
-    if abs(adjoint(coefficients) @ overlap @ coefficients - np.eye(orbitals)).max() > 1e-7:
-        raise RefusedError("the orbitals are not orthonormal for this molecule; run the mean field again")
+    coefficients = _orthonormalized(coefficients, overlap)
     require_integral_memory(functions, sets, has_integrals=mf._eri is not None)
     repulsion = mf.mol.intor("int2e", aosym="s8") if mf._eri is None else np.asarray(mf._eri)
     system = in_molecular_orbitals(
@@ -65,6 +64,14 @@ def _check_kind(mf: Any) -> None:
         raise RefusedError("solvent models are not supported; run the mean field without one")
     if mf.mo_coeff is None or not mf.converged:
         raise RefusedError("the mean field has not converged; run it until mf.converged is true")
+
+
+def _orthonormalized(coefficients: Array, overlap: Array) -> Array:
+    """PySCF's orbitals overlap slightly when it imposes a symmetry that the geometry only nearly has."""
+    values, vectors = np.linalg.eigh(adjoint(coefficients) @ overlap @ coefficients)
+    if not abs(values - 1).max() < 1e-4:
+        raise RefusedError("the orbitals are not orthonormal for this molecule; run the mean field again")
+    return coefficients @ (vectors / np.sqrt(values)[:, None, :]) @ adjoint(vectors)
 
 
 def require_integral_memory(functions: int, sets: int, *, has_integrals: bool = False) -> None:

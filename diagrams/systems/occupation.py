@@ -57,18 +57,19 @@ def orbital_gradient(system: System) -> Array:
 def find_reference(system: System, energies: Array | None = None) -> System:
     """The determinant that the orbitals were made for, with as many electrons of each spin as `system`.
 
-    That is one that solves the Hartree-Fock equations with its lowest orbitals filled. Failing that, it is
-    the lowest that a descent finds. `energies` are the orbital energies that the source states.
+    That is one that solves the Hartree-Fock equations. Failing that, it is the lowest that a descent
+    finds. `energies` are the orbital energies that the source states.
     """
     search = _Search(system)
     orders = [np.arange(system.orbitals), np.argsort(search.one_body[0], kind="stable")]
+    orders.append(np.argsort(-_fitted_occupations(system), kind="stable"))
     if energies is not None:
         orders.insert(0, np.argsort(energies, kind="stable"))
     starts = [fill_in_order(order, system.filled.sum(axis=1)) for order in orders]
     starts += [search.refill(start) for start in starts]
     starts += [search.descend(start) for start in starts]
     candidates = [replace(system, filled=f) for f in {start.tobytes(): start for start in starts}.values()]
-    solutions = [candidate for candidate in candidates if _is_ground_solution(candidate)]
+    solutions = [candidate for candidate in candidates if _is_solution(candidate)]
     lowest = _lowest(candidates)
     chosen = _lowest(solutions) if solutions else lowest
     if chosen.energy > lowest.energy + 100 * system.negligible:
@@ -87,11 +88,32 @@ def _lowest(candidates: Sequence[System]) -> System:
     return next(candidate for candidate in candidates if candidate.energy <= least + candidate.negligible)
 
 
-def _is_ground_solution(system: System) -> bool:
-    return orbital_gradient(system).max() < 1e-3 * min(1.0, system.scale) and all(
+def _is_solution(system: System) -> bool:
+    tolerance = 1e-3 * min(1.0, system.scale)
+    if orbital_gradient(system).max() >= tolerance:
+        return False
+    # Where symmetry alone makes the gradient vanish, it proves nothing: the lowest orbitals must be filled.
+    moves = system.filled[:, :, None] & ~system.filled[:, None, :]
+    return abs(system.one_body * moves).max() > 30 * tolerance or all(
         energies[filled].max(initial=-np.inf) < energies[~filled].min(initial=np.inf)
         for energies, filled in zip(system.orbital_energies, system.filled, strict=True)
     )
+
+
+def _fitted_occupations(system: System) -> Array:
+    """The occupations that best make the Fock matrix diagonal. For canonical orbitals they are exact."""
+    pairs, every = system.two_body, np.arange(system.orbitals)
+    p, q = (side[:, None] for side in np.triu_indices(system.orbitals, 1))
+    fields = system.spins * pairs.lookup(pairs.table, p, every, q, every)
+    fields = (fields - pairs.lookup(pairs.table, p, every, every, q)) / system.scale
+    wanted = -system.one_body[0][p, q][:, 0] / system.scale
+    occupations, weights = np.zeros(system.orbitals), np.ones(len(wanted))
+    # Reweighting lets a few equations fail, as those of the open shells do in ROHF.
+    for _ in range(12):
+        weighted = fields.conj().T * weights
+        occupations = np.linalg.lstsq((weighted @ fields).real, (weighted @ wanted).real, rcond=1e-14)[0]
+        weights = 1 / (abs(fields @ occupations - wanted) + 1e-8)
+    return occupations
 
 
 class _Search:
