@@ -107,13 +107,22 @@ def _fitted_occupations(system: System) -> Array:
     fields = system.spins * pairs.lookup(pairs.table, p, every, q, every)
     fields = (fields - pairs.lookup(pairs.table, p, every, every, q)) / system.scale
     wanted = -system.one_body[0][p, q][:, 0] / system.scale
-    occupations, weights = np.zeros(system.orbitals), np.ones(len(wanted))
-    # Reweighting lets a few equations fail, as those of the open shells do in ROHF.
-    for _ in range(12):
-        weighted = fields.conj().T * weights
-        occupations = np.linalg.lstsq((weighted @ fields).real, (weighted @ wanted).real, rcond=1e-14)[0]
-        weights = 1 / (abs(fields @ occupations - wanted) + 1e-8)
-    return occupations
+    unpaired = int(system.filled[0].sum() - system.filled[-1].sum())
+
+    def fit(left_out: list[int]) -> tuple[Array, Array]:
+        """The occupations, and the squared error of each equation."""
+        kept = ~(np.isin(p, left_out) | np.isin(q, left_out))[:, 0]
+        rows = fields.conj().T * kept
+        occupations = np.linalg.lstsq((rows @ fields).real, (rows @ wanted).real, rcond=1e-14)[0]
+        return occupations, abs(fields @ occupations - wanted) ** 2 * kept
+
+    # The equations of the open shells do not hold in ROHF. Leave out those orbitals that spoil the fit most.
+    left_out: list[int] = []
+    for _ in range(unpaired):
+        blame = np.bincount(np.append(p, q), np.tile(fit(left_out)[1], 2), system.orbitals)
+        suspects = np.argsort(-blame, kind="stable")[:8].tolist()
+        left_out.append(min(suspects, key=lambda orbital: fit([*left_out, orbital])[1].sum()))
+    return fit(left_out)[0]
 
 
 class _Search:

@@ -98,10 +98,17 @@ def test_labels_leave_the_solution_and_the_geometry_alone(xyz, atoms, irreps):
 
 @pytest.mark.filterwarnings("ignore:the reference is a Hartree-Fock solution")
 @pytest.mark.parametrize(
-    ("atoms", "spin"), [("N 0 0 0; N 0 0 1.1", 0), ("N 0 0 0; N 0 0 1.9", 0), ("O 0 0 0; O 0 0 1.2", 2)]
+    ("atoms", "spin", "electrons"),
+    [
+        ("N 0 0 0; N 0 0 1.1", 0, {}),
+        ("N 0 0 0; N 0 0 1.9", 0, {}),
+        ("O 0 0 0; O 0 0 1.2", 2, {}),
+        ("Fe 0 0 0; O 0 0 1.6", 4, {"A1": (11, 9), "E1x": (3, 2), "E1y": (3, 2)}),
+    ],
 )
-def test_the_reference_is_found_in_a_file_sorted_by_irrep(tmp_path, atoms, spin):
-    mf = scf.RHF(molecule(atoms, "6-31g", spin=spin, symmetry=True)).run()
+def test_the_reference_is_found_in_a_file_sorted_by_irrep(tmp_path, atoms, spin, electrons):
+    mf = scf.RHF(molecule(atoms, "6-31g", spin=spin, symmetry=True)).run(irrep_nelec=electrons)
+    assert mf.converged
     order = np.argsort(labels := np.array(mf.get_orbsym()), kind="stable")
     fcidump.from_mo(mf.mol, str(tmp_path / "dump"), np.array(mf.mo_coeff)[:, order], labels[order], ms=spin)
     hamiltonian = load(tmp_path / "dump")
