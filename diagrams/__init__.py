@@ -1,1 +1,65 @@
-"""Many-body perturbation theory from diagrams."""
+"""Many-body perturbation theory from diagrams. The public API is `__all__`.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from diagrams.algebra.term import Term
+    from diagrams.catalog import count, diagram, goldstone, hugenholtz, term, to_goldstone
+    from diagrams.energies import energy, evaluate, plan
+    from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
+    from diagrams.graph.diagram import Diagram
+    from diagrams.results import DiagramValue, Energy, Plan
+    from diagrams.systems.hamiltonian import Hamiltonian, from_arrays
+    from diagrams.systems.meanfield import from_pyscf
+    from diagrams.systems.sources import load
+
+_HOMES = {
+    "algebra.term": ("Term",),
+    "catalog": ("count", "diagram", "goldstone", "hugenholtz", "term", "to_goldstone"),
+    "energies": ("energy", "evaluate", "plan"),
+    "errors": ("ConvergenceError", "MbptWarning", "RefusedError"),
+    "graph.diagram": ("Diagram",),
+    "results": ("DiagramValue", "Energy", "Plan"),
+    "systems.hamiltonian": ("Hamiltonian", "from_arrays"),
+    "systems.meanfield": ("from_pyscf",),
+    "systems.sources": ("load",),
+}
+
+__all__ = [
+    "ConvergenceError",
+    "Diagram",
+    "DiagramValue",
+    "Energy",
+    "Hamiltonian",
+    "MbptWarning",
+    "Plan",
+    "RefusedError",
+    "Term",
+    "count",
+    "diagram",
+    "energy",
+    "evaluate",
+    "from_arrays",
+    "from_pyscf",
+    "goldstone",
+    "hugenholtz",
+    "load",
+    "plan",
+    "term",
+    "to_goldstone",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -67,7 +67,7 @@ def _container_room() -> list[int]:
     except (OSError, IndexError):
         return []
     room = []
-    for group in groups | {parent for group in groups for parent in group.parents}:
+    for group in groups | {parent for own in groups for parent in own.parents}:
         for controller, limit, usage, cache in _MEMORY_FILES:
             folder = _CGROUP / controller / group
             try:

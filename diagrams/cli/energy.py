@@ -1,7 +1,173 @@
 """mbpt energy."""
 
-from typing import Any
+import argparse
+import json
+import re
+import sys
+from typing import TYPE_CHECKING, Any
+
+from diagrams.cli import source
+from diagrams.errors import RefusedError
+
+if TYPE_CHECKING:
+    from diagrams.calculation import Calculation
+    from diagrams.results import Energy, Plan
 
 
 def add_parser(commands: Any) -> None:
-    commands.add_parser("energy")
+    parser = commands.add_parser(
+        "energy",
+        help="compute the ground-state energy order by order",
+        description="Compute the Rayleigh-Schrödinger (Møller-Plesset) series from diagrams.",
+        epilog="example: mbpt energy water --order 4 --frozen 1",
+    )
+    parser.add_argument("--order", metavar="N", type=int, help="the highest order, from 2")
+    parser.add_argument("--scheme", choices=("rs",), default="rs", help="Rayleigh-Schrödinger")
+    parser.add_argument("--per-diagram", action="store_true", help="also give every diagram's value")
+    parser.add_argument(
+        "--diagrams",
+        metavar="IDS",
+        action="append",
+        default=[],
+        help="give these diagrams' values: ID,ID,...",
+    )
+    parser.add_argument("--plan", action="store_true", help="print what it would cost, and compute nothing")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    source.add_arguments(parser)
+    group = parser.add_argument_group("resources")
+    group.add_argument(
+        "--memory", metavar="SIZE", help="bound on the arrays, like 4GB (default: what is free)"
+    )
+    group.add_argument("--threads", metavar="K", type=int, help="default: one for each core")
+    group.add_argument("--workers", metavar="K", type=int, help="start a local Dask cluster of K processes")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+    group.add_argument("--checkpoint", metavar="FOLDER", help="keep results there, and resume from them")
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    chosen = [name for text in options.diagrams for name in re.split(r"[,\s]+", text) if name]
+    if options.order is None and (options.per_diagram or not chosen):
+        raise RefusedError("give the highest order, as in --order 4; see 'mbpt energy --help'")
+    from threadpoolctl import threadpool_limits
+
+    from diagrams.calculation import Calculation
+    from diagrams.planning import Planned, Request, refuse_early
+    from diagrams.systems.sources import estimate_outline, load
+
+    passed = ("frozen", "orbitals", "memory", "threads", "workers", "scheduler", "checkpoint")
+    request = Request(
+        options.order, options.per_diagram, chosen, **{name: getattr(options, name) for name in passed}
+    )
+    keywords = source.load_options(options)
+    # A molecule is priced before its integrals are made, which may take long.
+    if outline := estimate_outline(
+        options.source, frozen=options.frozen, orbitals=options.orbitals, **keywords
+    ):
+        if options.plan:
+            _print_plan(Planned(request, outline).summary(), options.json, is_estimate=True)
+            return
+        refuse_early(request, outline)
+    with threadpool_limits(options.threads):
+        hamiltonian = load(options.source, **keywords)
+        calculation = Calculation(request, hamiltonian, dry=options.plan)
+    if options.plan:
+        _print_plan(calculation.planned.summary(), options.json, is_estimate=False)
+        return
+    reference = {
+        "occupied": [orbital + 1 for orbital in hamiltonian.occupied],
+        "singly_occupied": [orbital + 1 for orbital in hamiltonian.singly_occupied],
+        "frozen": options.frozen,
+        "orbitals": options.orbitals,
+    }
+    if options.json:
+        print(json.dumps(_record(_quietly(calculation), has_orders=options.order is not None) | reference))
+    else:
+        _tabulate(calculation, reference, options)
+
+
+def _quietly(calculation: "Calculation") -> "Energy":
+    from diagrams.results import Energy
+
+    orders: dict[int, float] = {}
+    try:
+        for order, term in calculation.run(progress=True):
+            orders[order] = term
+            if sys.stderr.isatty():
+                print(f"order {order}: {term!r}", file=sys.stderr)
+    except (KeyboardInterrupt, RefusedError, MemoryError):
+        # There will be no JSON, and hours of work should not go with it.
+        if orders and not sys.stderr.isatty():
+            print(
+                "known so far:",
+                ", ".join(f"order {n} {term!r}" for n, term in orders.items()),
+                file=sys.stderr,
+            )
+        raise
+    return Energy(calculation.reference.energy, orders, calculation.values())
+
+
+def _record(result: "Energy", has_orders: bool) -> dict[str, Any]:
+    from diagrams.results import by_rank
+
+    record: dict[str, Any] = {"reference": result.reference}
+    if has_orders:
+        record |= {"orders": result.orders, "correlation": result.correlation, "total": result.total}
+    if result.diagrams:
+        record["diagrams"] = [
+            {name: getattr(entry.diagram, name) for name in ("id", "order", "adjacency", "ranks")}
+            | {"value": entry.value, "imaginary": entry.imaginary}
+            for entry in result.diagrams
+        ]
+        names = ("order", "rank", "count", "value")
+        record["by_rank"] = [dict(zip(names, row, strict=True)) for row in by_rank(result.diagrams)]
+    return record
+
+
+def _tabulate(calculation: "Calculation", reference: dict[str, Any], options: argparse.Namespace) -> None:
+    from diagrams.results import ORDER_HEADING, diagram_lines, energy_line, summary_lines
+
+    facts = [f"occupied {_ranges(reference['occupied']) or 'none'}"]
+    facts += [f"singly occupied {_ranges(reference['singly_occupied'])}"] * bool(reference["singly_occupied"])
+    facts += [f"{options.frozen} frozen"] * bool(options.frozen) + [f"{options.orbitals} orbitals"]
+    energy, correlation = calculation.reference.energy, 0.0
+    # The heading waits for the first term, so that a refusal stands alone.
+    waiting = [
+        f"{options.source}: {', '.join(facts)}",
+        "",
+        ORDER_HEADING,
+        energy_line("reference", None, energy),
+    ]
+    for order, term in calculation.run(progress=True):
+        correlation += term
+        print(*waiting, energy_line(order, term, energy + correlation), sep="\n", flush=True)
+        waiting = []
+    lines = waiting or [energy_line("correlation", correlation, None)]
+    if values := calculation.values():
+        lines += ["", *diagram_lines(values)]
+        lines += ["", *summary_lines(values)] * options.per_diagram
+    print(*lines, sep="\n")
+
+
+def _print_plan(plan: "Plan", as_json: bool, is_estimate: bool) -> None:
+    from dataclasses import asdict
+
+    if as_json:
+        print(
+            json.dumps(
+                {"scaling": plan.scaling, "operations": plan.operations, "fits": plan.fits, **asdict(plan)}
+            )
+        )
+    else:
+        print(
+            plan,
+            *["The irreps of the occupied orbitals are estimated: no Hartree-Fock was run."] * is_estimate,
+            sep="\n",
+        )
+
+
+def _ranges(numbers: list[int]) -> str:
+    """As lists are typed: 2-5,7."""
+    firsts = [n for n in numbers if n - 1 not in numbers]
+    lasts = [n for n in numbers if n + 1 not in numbers]
+    return ",".join(f"{a}-{b}" if b > a else str(a) for a, b in zip(firsts, lasts, strict=True))

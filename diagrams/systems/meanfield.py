@@ -1,5 +1,6 @@
 """Hamiltonians from PySCF's Hartree-Fock objects."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def in_molecular_orbitals(
     one_body = adjoint(coefficients) @ core @ coefficients
     if len(one_body) != len(coefficients):
         raise RefusedError("a one-body operator that depends on spin needs a UHF object")
-    return System.unlabelled(float(constant), one_body, two_body, filled)
+    return replace(System.unlabelled(float(constant), one_body, two_body, filled), is_computed=True)
 
 
 def _unpack_rows(triangle: Array, size: int, rows: slice) -> Array:

@@ -1,7 +1,7 @@
 """From a Hamiltonian to its normal-ordered form: choose orbitals, freeze the core, split off H0."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +16,20 @@ from diagrams.systems.system import System, block_diagonal
 _FAR_FROM_HARTREE_FOCK = 0.01
 
 
-def prepare(hamiltonian: Hamiltonian, *, frozen: int = 0, orbitals: str = "semicanonical") -> Reference:
-    """The Hamiltonian in normal order, over the unfrozen orbitals of the chosen kind."""
+def prepare(
+    hamiltonian: Hamiltonian,
+    *,
+    frozen: int = 0,
+    orbitals: str = "semicanonical",
+    recall: Callable[[Callable[[], System]], System] | None = None,
+) -> Reference:
+    """The Hamiltonian in normal order, over the unfrozen orbitals of the chosen kind.
+
+    `recall` gets the function that finds those orbitals, and may give an earlier result in its place.
+    """
     given = system_of(hamiltonian)
     frozen = check_frozen(frozen, given.filled)
-    system = in_orbitals(given, orbitals)
+    system = recall(lambda: in_orbitals(given, orbitals)) if recall else in_orbitals(given, orbitals)
     if orbitals != "hf" and distance_from_hartree_fock(given) > _FAR_FROM_HARTREE_FOCK:
         warnings.warn(
             "the reference is far from Hartree-Fock (the largest occupied-virtual Fock element is "
@@ -60,7 +69,7 @@ def prepare(hamiltonian: Hamiltonian, *, frozen: int = 0, orbitals: str = "semic
         mixes_within=mixes_within,
         integral_bytes=given.nbytes + (0 if system is given else system.nbytes),
     )
-    return Reference(system.energy, outline, spin_orbitals, spatial)
+    return Reference(system.energy, outline, spin_orbitals, spatial, system.negligible)
 
 
 def _frozen_core(system: System, frozen: int) -> Array:

@@ -52,3 +52,4 @@ class Reference:
     outline: Outline
     spin_orbitals: Vertices
     spatial: Vertices | None
+    negligible: float  # A smaller matrix element counts as zero.

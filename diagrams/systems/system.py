@@ -26,6 +26,9 @@ class System:
     three_body: Array | None  # <pqr||stu>, always over spin orbitals.
     filled: Array  # [spin, p]: whether the reference occupies it.
     irreps: Array  # [set, p]: labels that the operators are known to conserve.
+    is_computed: bool = (
+        False  # Its orbitals come from a run of Hartree-Fock, and not from the user's numbers.
+    )
 
     def __post_init__(self) -> None:
         for array in (self.one_body, self.two_body.matrix, self.three_body, self.filled, self.irreps):

@@ -1,0 +1,72 @@
+"""The stored block that a tensor of a term reads, and the shapes of amplitudes."""
+
+from collections.abc import Sequence
+from itertools import groupby, permutations
+
+from diagrams.algebra.products import Group, Metric, Shape, Side, parity
+from diagrams.algebra.term import Tensor, Term
+
+_LETTERS = {"hole": "o", "particle": "v", "valence": "a", "any": "n"}
+
+
+def block(tensor: Tensor, spaces: Sequence[str], spin_free: bool) -> tuple[int, Tensor, Shape]:
+    """An element of a Hermitian vertex as a sign times an element of a block such as v_oovv."""
+
+    def letters(indices: Sequence[int]) -> str:
+        return "".join(_LETTERS[spaces[index]] for index in indices)
+
+    sign = 1
+    if spin_free:
+        spellings = list(zip(permutations(tensor.upper), permutations(tensor.lower), strict=True))
+    else:
+        upper, lower = (
+            tuple(sorted(side, key=lambda i: letters([i]))) for side in (tensor.upper, tensor.lower)
+        )
+        sign = parity([tensor.upper.index(i) for i in upper]) * parity([tensor.lower.index(i) for i in lower])
+        spellings = [(upper, lower)]
+    # Of a block and its adjoint, the one with the holes below is stored.
+    _, adjoint, upper, lower = min(
+        (letters(upper + lower if adjoint else lower + upper), adjoint, upper, lower)
+        for upper, lower in spellings
+        for adjoint in (False, True)
+    )
+    above, below = (lower, upper) if adjoint else (upper, lower)
+    columns = spin_free and len(above) > 1 and len(set(zip(letters(above), letters(below), strict=True))) == 1
+    shape = Shape(
+        _side(above, spaces, spin_free),
+        _side(below, spaces, spin_free),
+        columns,
+        letters(above) == letters(below),
+    )
+    return sign, Tensor(f"{tensor.name}_{letters(above + below)}", upper, lower, adjoint), shape
+
+
+def amplitude_shape(rank: int, spin_free: bool) -> Shape:
+    if spin_free:
+        return Shape((Group("particle", 1),) * rank, (Group("hole", 1),) * rank, columns=rank > 1)
+    return Shape((Group("particle", rank),), (Group("hole", rank),))
+
+
+def metric(overlap: Sequence[Term]) -> Metric:
+    """The terms of <t|t>, each with a ket and then a bra, as weights of permutations of the upper indices."""
+    weights = []
+    for term in overlap:
+        ket, bra = term.tensors
+        partner = dict(zip(bra.upper, bra.lower, strict=True))
+        permutation = tuple(ket.upper.index(partner[hole]) for hole in ket.lower)
+        if not term.spin_free:
+            weights.append((term.coefficient * parity(permutation), tuple(sorted(permutation))))
+            continue
+        # One Goldstone diagram stands for a whole class of permutations; a single slice needs them all.
+        similar = {
+            tuple(order.index(permutation[slot]) for slot in order)
+            for order in permutations(range(len(partner)))
+        }
+        weights += [(term.coefficient / len(similar), member) for member in sorted(similar)]
+    return tuple(weights)
+
+
+def _side(indices: Sequence[int], spaces: Sequence[str], spin_free: bool) -> Side:
+    if spin_free:
+        return tuple(Group(spaces[index], 1) for index in indices)
+    return tuple(Group(space, len(list(run))) for space, run in groupby(spaces[index] for index in indices))

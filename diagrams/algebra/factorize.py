@@ -1,0 +1,260 @@
+"""Terms to a program of pairwise products, in which every intermediate is made once."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from diagrams.algebra.blocks import block
+from diagrams.algebra.paths import Bundle, Node, PathFinder, Sizes, widest_grouping
+from diagrams.algebra.products import (
+    UNIT,
+    Canonical,
+    Definition,
+    Group,
+    Metric,
+    Product,
+    Quadrature,
+    Shape,
+    canonical,
+    group_numbers,
+)
+from diagrams.algebra.term import Tensor, Term
+
+
+@dataclass
+class Program:
+    """Named tensors and numbers. A name with a shape and no definition is a block of a vertex.
+
+    Each output is a weighted sum of numbers, each given by its name and whether it is conjugated.
+    """
+
+    shapes: dict[str, Shape] = field(default_factory=lambda: {UNIT.name: Shape(hermitian=True)})
+    definitions: dict[str, Definition | Quadrature] = field(default_factory=dict)
+    outputs: dict[str, dict[tuple[str, bool], Fraction]] = field(default_factory=dict)
+
+
+class Factorizer:
+    """Builds a `Program` for given sizes, term by term."""
+
+    def __init__(self, sizes: Sizes, laplace_points: int = 0) -> None:
+        """With `laplace_points`, a wide denominator may become an integral of that many points."""
+        self.program = Program()
+        self._sizes = sizes
+        self._laplace_points = laplace_points
+        self._names: dict[Hashable, str] = {}
+        self._pairs: set[frozenset[str]] = set()  # Tensors that have been multiplied in some way.
+
+    def define_amplitude(self, name: str, shape: Shape, terms: Iterable[Term], *, power: int) -> None:
+        """A sum of open terms, times its denominator to the `power`.
+
+        The last tensor of each term is no factor: it closes the open lines, and so names them.
+        """
+        self.program.definitions[name] = Definition(name, shape, self._open_products(shape, terms), power)
+        self.program.shapes[name] = shape
+
+    def add_norm(self, output: str, amplitude: str, metric: Metric, *, stored: bool) -> None:
+        """Add <t|D|t>, from the stored amplitude t or else from its numerator, slice by slice."""
+        definition = self.program.definitions[amplitude]
+        assert isinstance(definition, Definition)
+        shape, products, power = definition.shape, definition.products, -1
+        if stored:
+            rank = sum(group.size for group in shape.upper)
+            whole = Tensor(amplitude, tuple(range(rank)), tuple(range(rank, 2 * rank)))
+            products, power = ((Fraction(1, shape.symmetries), Product(whole, UNIT, *whole[1:3])),), 1
+        name = f"<{amplitude}>"
+        self.program.definitions[name] = Definition(name, shape, products, power, metric)
+        self.program.shapes[name] = Shape()
+        self._add(output, (name, False), Fraction(1))
+
+    def add_terms(self, output: str, terms: Iterable[Term]) -> None:
+        self.program.outputs.setdefault(output, {})
+        for term in terms:
+            networks = [_Network(self, term, False, wide) for wide in self._laplace_choices(term)]
+            network = min(networks, key=lambda candidate: candidate.path.cost)
+            number = network.number()
+            self._add(output, number, network.coefficient)
+
+    def _add(self, output: str, number: tuple[str, bool], coefficient: Fraction) -> None:
+        weights = self.program.outputs.setdefault(output, {})
+        weights[number] = weights.get(number, 0) + coefficient
+
+    def _open_products(self, shape: Shape, terms: Iterable[Term]) -> tuple[tuple[Fraction, Product], ...]:
+        weights: dict[Product, Fraction] = defaultdict(Fraction)
+        for term in terms:
+            network = _Network(self, term, True, ())
+            form = network.amplitude(shape)
+            weights[form.product] += form.sign * network.coefficient
+        return tuple((weight, product) for product, weight in weights.items() if weight)
+
+    def _laplace_choices(self, term: Term) -> list[tuple[tuple[int, ...], ...]]:
+        """Sets of denominators to integrate: none, the widest, the widest two widths, and so on."""
+        widths = sorted({len(cut) for cut in term.denominators if len(cut) > 4}, reverse=True)
+        choices = [tuple(cut for cut in term.denominators if len(cut) >= width) for width in widths]
+        return [(), *choices] if self._laplace_points else [()]
+
+
+class _Network:
+    """One term on its way into the program. Its factors are kept by the bits of the tensors they hold."""
+
+    def __init__(
+        self, owner: Factorizer, term: Term, is_open: bool, integrated: Sequence[tuple[int, ...]]
+    ) -> None:
+        self._program, self._names, self._pairs = owner.program, owner._names, owner._pairs
+        self._spaces = term.spaces
+        self.coefficient = term.coefficient
+        self._variables = len(integrated)
+        self._damping: dict[int, int] = {}
+        for variable, cut in enumerate(integrated):
+            for index in cut:
+                self._damping[index] = self._damping.get(index, 0) | 1 << variable
+        self._damped_steps: dict[str, Definition] = {}
+        self._closing = term.tensors[-1] if is_open else None
+        tensors = term.tensors[:-1] if is_open else term.tensors
+        self._factors = {1 << n: self._stored(tensor, term.spin_free) for n, tensor in enumerate(tensors)}
+        self._spin_free = term.spin_free
+
+        # Two cuts of a folded diagram may hold the same lines, so this is a list.
+        self._denominators = [frozenset(cut) for cut in term.denominators]
+        for cut in integrated:
+            self._denominators.remove(frozenset(cut))
+        for bit, tensor in list(self._factors.items()):
+            if frozenset(tensor.upper + tensor.lower) in self._denominators:
+                self._factors[bit] = self._multiply(bit, tensor, UNIT)
+        cuts = [self._below(cut) for cut in self._denominators]
+        repeats = owner._laplace_points**self._variables
+        leaves = list(self._factors.values())
+        self.path = PathFinder(leaves, self._bundles(), cuts, owner._sizes, repeats, self._look_up).cheapest()
+
+    def number(self) -> tuple[str, bool]:
+        """Define the value of a closed term, short of `coefficient`: a name, and whether to conjugate."""
+        name, _, _, conjugate = self._build(self.path)
+        assert not self._denominators
+        if not self._variables:
+            return name, conjugate
+        quadrature = Quadrature(f"q{name}", tuple(self._damped_steps.values()), self._variables)
+        self._program.definitions[quadrature.name] = quadrature
+        self._program.shapes[quadrature.name] = Shape()
+        return quadrature.name, conjugate
+
+    def amplitude(self, shape: Shape) -> Canonical:
+        """Define the intermediates of an open term, and give its last product."""
+        assert self._closing
+        left, right = [self._build(part) for part in self.path.parts] or [self._factors[1], UNIT]
+        upper, lower = (
+            [[index] for index in side] if self._spin_free else [list(side)]
+            for side in (self._closing.lower, self._closing.upper)
+        )
+        return canonical(left, right, upper, lower, self._program.shapes, {}, shape)
+
+    def _stored(self, tensor: Tensor, spin_free: bool) -> Tensor:
+        if tensor.name in self._program.definitions:
+            return tensor
+        sign, stored, shape = block(tensor, self._spaces, spin_free)
+        self._program.shapes[stored.name] = shape
+        self.coefficient *= sign
+        return stored
+
+    def _below(self, cut: frozenset[int]) -> int:
+        """The bits of the tensors from the bottom up to this cut."""
+        members, crossing = 0, set[int]()
+        for bit, tensor in self._factors.items():
+            members |= bit
+            crossing ^= set(tensor.upper + tensor.lower)
+            if crossing == cut:
+                return members
+        raise NotImplementedError("a denominator whose cut is not horizontal")
+
+    def _ends(self, skip: int = 0) -> tuple[dict[int, tuple[int, int]], dict[int, tuple[int, int]]]:
+        """Where each line starts and where it ends, among the factors that have no bit of `skip`."""
+        sources, targets = {}, {}
+        for bits, tensor in self._factors.items():
+            if not bits & skip:
+                groups = group_numbers(tensor, self._program.shapes[tensor.name])
+                sources.update({index: (bits, groups[index]) for index in tensor.upper})
+                targets.update({index: (bits, groups[index]) for index in tensor.lower})
+        if self._closing:
+            for ends, side in ((sources, self._closing.upper), (targets, self._closing.lower)):
+                ends.update({index: (0, index if self._spin_free else 0) for index in side})
+        return sources, targets
+
+    def _bundles(self) -> list[Bundle]:
+        sources, targets = self._ends()
+        lines = defaultdict(list)
+        for index, source in sources.items():
+            lines[source, targets[index], self._spaces[index], self._damping.get(index, 0)].append(index)
+        return [Bundle(*key, tuple(indices)) for key, indices in lines.items()]
+
+    def _form(self, members: int, left: Tensor, right: Tensor) -> tuple[Canonical, Shape, int]:
+        """The product of two factors, its shape, and the power of its denominator.
+
+        Groups come from the factors as they stand now: a factor that was made antisymmetric for the sake
+        of its neighbours has lost the symmetry of its own tensors.
+        """
+        shapes = self._program.shapes
+        sources, targets = self._ends(skip=members)
+        indices, lines = [], []
+        for number, (tensor, other) in enumerate(((left, right), (right, left))):
+            groups = group_numbers(tensor, shapes[tensor.name])
+            for is_upper, side, ends in ((True, tensor.upper, targets), (False, tensor.lower, sources)):
+                for index in side:
+                    if index not in other.upper and index not in other.lower:
+                        outside = (ends[index], self._damping.get(index, 0))
+                        indices.append((is_upper, index))
+                        lines.append(((is_upper, self._spaces[index]), (number, groups[index]), outside, 1))
+        sides: tuple[dict[Hashable, list[int]], ...] = ({}, {})
+        for (is_upper, index), group in zip(indices, widest_grouping(lines), strict=True):
+            sides[is_upper].setdefault(group, []).append(index)
+        form = canonical(left, right, list(sides[1].values()), list(sides[0].values()), shapes, self._damping)
+        upper, lower = (
+            tuple(Group(self._spaces[group[0]], len(group)) for group in side)
+            for side in (form.upper, form.lower)
+        )
+        power = -self._denominators.count(frozenset(index for _, index in indices))
+        return form, Shape(upper, lower), power
+
+    def _look_up(self, members: int, left: Tensor, right: Tensor) -> Tensor | None:
+        if frozenset((left.name, right.name)) not in self._pairs:
+            return None
+        form, shape, power = self._form(members, left, right)
+        name = self._names.get((form.product, shape, power))
+        return _reading(name, form) if name else None
+
+    def _build(self, node: Node[Tensor]) -> Tensor:
+        if node.parts:
+            left, right = (self._build(part) for part in node.parts)
+            result = self._multiply(node.members, left, right)
+            for part in node.parts:
+                del self._factors[part.members]
+            self._factors[node.members] = result
+        return self._factors[node.members]
+
+    def _multiply(self, members: int, left: Tensor, right: Tensor) -> Tensor:
+        form, shape, power = self._form(members, left, right)
+        self.coefficient *= form.sign
+        key = (form.product, shape, power)
+        name = self._names.get(key) or _content_name(key)
+        result = _reading(name, form)
+        for _ in range(-power):
+            self._denominators.remove(frozenset(result.upper + result.lower))
+        if key not in self._names:
+            definition = Definition(name, shape, ((Fraction(1, shape.symmetries), form.product),), power)
+            self._program.shapes[name] = shape
+            if form.product.damping or left.name in self._damped_steps or right.name in self._damped_steps:
+                self._damped_steps[name] = definition
+            else:
+                self._program.definitions[name] = definition
+                self._names[key] = name
+                self._pairs.add(frozenset((left.name, right.name)))
+        return result
+
+
+def _reading(name: str, form: Canonical) -> Tensor:
+    upper, lower = sum(form.upper, ()), sum(form.lower, ())
+    return Tensor(name, lower, upper, True) if form.adjoint else Tensor(name, upper, lower)
+
+
+def _content_name(key: Hashable) -> str:
+    """A name that says what is computed, whatever the plan, so that a checkpoint can rely on it."""
+    return "x" + hashlib.blake2b(repr(key).encode(), digest_size=8).hexdigest()

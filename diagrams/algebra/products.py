@@ -1,0 +1,208 @@
+"""Pairwise products of tensors, and the canonical form by which equal ones are recognized."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import permutations, product
+from math import factorial, prod
+from typing import NamedTuple
+
+from diagrams.algebra.term import Tensor
+
+
+class Group(NamedTuple):
+    """Adjacent indices of one space in which a tensor is antisymmetric."""
+
+    space: str
+    size: int
+
+
+Side = tuple[Group, ...]
+
+
+class Shape(NamedTuple):
+    """The spaces and the permutational symmetry of a tensor."""
+
+    upper: Side = ()
+    lower: Side = ()
+    columns: bool = False  # Symmetric under permutations of the (upper, lower) pairs.
+    hermitian: bool = False
+
+    @property
+    def symmetries(self) -> int:
+        if self.columns:
+            return factorial(len(self.upper))
+        return prod(factorial(group.size) for group in self.upper + self.lower)
+
+
+class Product(NamedTuple):
+    """left × right, summed over the indices they share, and added under every symmetry of the target.
+
+    `damping` pairs a summed index with the bit mask of the Laplace variables whose cuts its line crosses.
+    """
+
+    left: Tensor
+    right: Tensor
+    upper: tuple[int, ...]
+    lower: tuple[int, ...]
+    damping: tuple[tuple[int, int], ...] = ()
+
+
+Metric = tuple[tuple[Fraction, tuple[int, ...]], ...]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A tensor r = Σ coefficient × product, times its denominator D to the `power`.
+
+    With a `metric` it is instead the number Σ conj(r) × (Σ c × r with its upper indices permuted) × D^power,
+    for which r need never be whole.
+    """
+
+    name: str
+    shape: Shape
+    products: tuple[tuple[Fraction, Product], ...]
+    power: int = 0
+    metric: Metric = ()
+
+    @property
+    def operands(self) -> tuple[str, ...]:
+        names = (tensor.name for _, pair in self.products for tensor in (pair.left, pair.right))
+        return tuple(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """The number that the last of `steps` gives, integrated over the Laplace variables."""
+
+    name: str
+    steps: tuple[Definition, ...]
+    variables: int
+
+    @property
+    def operands(self) -> tuple[str, ...]:
+        own = {step.name for step in self.steps}
+        return tuple(dict.fromkeys(name for step in self.steps for name in step.operands if name not in own))
+
+
+# The number 1, which makes a product of a lone tensor.
+UNIT = Tensor("1", (), ())
+
+Groups = Sequence[Sequence[int]]
+
+
+class Canonical(NamedTuple):
+    """A product in canonical form, and how the product that was asked for reads it."""
+
+    product: Product
+    sign: int
+    upper: tuple[tuple[int, ...], ...]
+    lower: tuple[tuple[int, ...], ...]
+    adjoint: bool
+
+
+def sides_of(tensor: Tensor, shape: Shape) -> tuple[Side, Side]:
+    return (shape.lower, shape.upper) if tensor.adjoint else (shape.upper, shape.lower)
+
+
+def group_numbers(tensor: Tensor, shape: Shape) -> dict[int, int]:
+    """For each index of the tensor, which of its groups holds it."""
+    return dict(zip(tensor.upper + tensor.lower, _slot_groups(*sides_of(tensor, shape)), strict=True))
+
+
+def parity(values: Sequence[int]) -> int:
+    inversions = sum(a > b for n, a in enumerate(values) for b in values[n + 1 :])
+    return -1 if inversions % 2 else 1
+
+
+def canonical(
+    left: Tensor,
+    right: Tensor,
+    upper: Groups,
+    lower: Groups,
+    shapes: Mapping[str, Shape],
+    damping: Mapping[int, int],
+    target: Shape | None = None,
+) -> Canonical:
+    """The least way to write a product whose free indices form these groups.
+
+    A given `target` fixes the order of the groups. Without one they are sorted, and the adjoint
+    of the whole product counts as one more way to write it.
+    """
+    forms = []
+    for adjoint in (False,) if target else (False, True):
+        pair = [_adjoint(tensor, shapes) for tensor in (left, right)] if adjoint else [left, right]
+        pair.sort(key=_identity)
+        orders = [pair, pair[::-1]] if _identity(pair[0]) == _identity(pair[1]) else [pair]
+        sides = (lower, upper) if adjoint else (upper, lower)
+        for first, second in orders:
+            for tensors in product(_spellings(first, shapes), _spellings(second, shapes)):
+                forms.append(_relabelled(tensors, sides, shapes, damping, target, adjoint))
+    return min(forms, key=lambda form: form.product)
+
+
+def _relabelled(
+    tensors: Sequence[Tensor],
+    sides: tuple[Groups, Groups],
+    shapes: Mapping[str, Shape],
+    damping: Mapping[int, int],
+    target: Shape | None,
+    adjoint: bool,
+) -> Canonical:
+    first, second = (group_numbers(tensor, shapes[tensor.name]) for tensor in tensors)
+    place = {index: (first.get(index, 99), second.get(index, 99)) for index in first | second}
+
+    def places(group: Iterable[int]) -> list[tuple[int, int]]:
+        return [place[index] for index in group]
+
+    upper, lower = ([tuple(sorted(group, key=place.__getitem__)) for group in side] for side in sides)
+    sign = 1
+    if target is None:
+        upper.sort(key=places)
+        lower.sort(key=places)
+    elif target.columns:
+        columns = sorted(zip(upper, lower, strict=True), key=lambda column: places(column[0] + column[1]))
+        upper, lower = [column[0] for column in columns], [column[1] for column in columns]
+    else:
+        sign = prod(parity([place[index][0] * 100 + place[index][1] for index in group])
+                    for side in sides for group in side)  # fmt: skip
+    free = {index: n for n, index in enumerate(sum(upper + lower, ()))}
+    ordered = sorted(place, key=lambda index: (place[index], free.get(index, -1), damping.get(index, 0)))
+    label = {index: n for n, index in enumerate(ordered)}
+    written = []
+    for tensor, groups in zip(tensors, (first, second), strict=True):
+        # Labels are below 100, so this sorts within each group and leaves the groups in place.
+        keys = [100 * groups[index] + label[index] for index in tensor.upper + tensor.lower]
+        sign *= parity(keys)
+        slots = tuple(key % 100 for key in sorted(keys))
+        count = len(tensor.upper)
+        written.append(Tensor(tensor.name, slots[:count], slots[count:], tensor.adjoint))
+    damped = tuple((label[i], damping[i]) for i in ordered if i not in free and damping.get(i))
+    outputs = [tuple(label[index] for group in side for index in group) for side in (upper, lower)]
+    form = Product(written[0], written[1], outputs[0], outputs[1], damped)
+    return Canonical(form, sign, tuple(upper), tuple(lower), adjoint)
+
+
+@cache
+def _slot_groups(upper: Side, lower: Side) -> tuple[int, ...]:
+    return tuple(number for number, group in enumerate(upper + lower) for _ in range(group.size))
+
+
+def _identity(tensor: Tensor) -> tuple[bool, str, bool]:
+    return tensor == UNIT, tensor.name, tensor.adjoint
+
+
+def _adjoint(tensor: Tensor, shapes: Mapping[str, Shape]) -> Tensor:
+    return Tensor(
+        tensor.name, tensor.lower, tensor.upper, not (tensor.adjoint or shapes[tensor.name].hermitian)
+    )
+
+
+def _spellings(tensor: Tensor, shapes: Mapping[str, Shape]) -> list[Tensor]:
+    if not shapes[tensor.name].columns:
+        return [tensor]
+    return [
+        tensor._replace(upper=upper, lower=lower)
+        for upper, lower in zip(permutations(tensor.upper), permutations(tensor.lower), strict=True)
+    ]

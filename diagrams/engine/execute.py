@@ -1,0 +1,203 @@
+"""Running a schedule."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from math import fsum
+from typing import Any, Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from diagrams.engine.journal import Journal
+from diagrams.engine.plan import Entry, Item, Schedule
+from diagrams.engine.stages import Stage
+from diagrams.engine.tasks import Array, Setting, Source, Workbench
+
+Range = tuple[int, int]
+
+
+class Remote(Protocol):
+    """Workers in other processes."""
+
+    def takes(self, stage: Stage) -> bool: ...
+
+    def run(
+        self, setting: Setting, stage: Stage, tasks: Sequence[Range], tensors: Mapping[str, Array]
+    ) -> Iterator[Any]: ...
+
+    def drop(self, names: Iterable[str]) -> None: ...
+
+    def release(self) -> None: ...
+
+
+def in_order(submit: Callable[[Range], Any], tasks: Iterable[Range], window: int) -> Iterator[Any]:
+    """The results of futures, with no more than `window` of them running or waiting to be taken."""
+    tasks = iter(tasks)
+    pending = deque(map(submit, islice(tasks, window)))
+    try:
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
+            pending.extend(map(submit, islice(tasks, 1)))
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class Execution:
+    def __init__(
+        self,
+        schedule: Schedule,
+        setting: Setting,
+        source: Source,
+        *,
+        advance: Callable[[float], None],
+        journal: Journal | None = None,
+        remote: Remote | None = None,
+    ) -> None:
+        """`advance` is told the planned cost of each piece of work when it is done."""
+        self._schedule, self._source = schedule, source
+        self._advance, self._journal, self._remote = advance, journal, remote
+        self._bench = Workbench(setting)
+        self._tensors: dict[str, Array] = {}
+        self._numbers: dict[str, complex] = {}
+        self._pools: dict[int, ThreadPoolExecutor] = {}
+
+    def outputs(self) -> Iterator[tuple[str, complex]]:
+        """Each output in turn, as soon as it is known."""
+        entries = zip(self._schedule.entries, self._needed(), strict=True)
+        # The threads are ours, over tasks; those of BLAS would only get in their way.
+        with threadpool_limits(1, "blas"):
+            try:
+                for label, weights in self._schedule.outputs.items():
+                    if (total := self._recalled(label)) is None:
+                        terms = []
+                        for (name, conjugate), weight in weights.items():
+                            while name not in self._numbers:
+                                self._run(*next(entries))
+                            value = self._numbers[name]
+                            terms.append(float(weight) * (value.conjugate() if conjugate else value))
+                        total = self._recorded(_total(terms), label)
+                    yield label, total
+            finally:
+                for pool in self._pools.values():
+                    pool.shutdown(cancel_futures=True)
+                if self._remote:
+                    self._remote.release()
+
+    def _recalled(self, subject: str | Stage, task: Range | None = None) -> complex | None:
+        return self._journal.number(self._journal.key(subject, task)) if self._journal else None
+
+    def _recorded(self, value: complex, subject: str | Stage, task: Range | None = None) -> complex:
+        if self._journal:
+            self._journal.put_number(self._journal.key(subject, task), value)
+        return value
+
+    def _needed(self) -> list[bool]:
+        """Which entries lead to an output that the journal lacks."""
+        outputs = self._schedule.outputs.items()
+        wanted = {name for label, weights in outputs if self._recalled(label) is None for name, _ in weights}
+        flags = []
+        for entry in reversed(self._schedule.entries):
+            stage = entry.stage
+            if stage.is_number and (value := self._recalled(stage)) is not None:
+                self._numbers[stage.name] = value
+            flags.append(stage.name in wanted and stage.name not in self._numbers)
+            if flags[-1]:
+                wanted.remove(stage.name)
+                wanted.update(stage.operands)
+        return flags[::-1]
+
+    def _run(self, entry: Entry, needed: bool) -> None:
+        stage = entry.stage
+        self._drop(entry.drop_before)
+        if not needed:
+            self._advance(stage.cost)
+        elif stage.is_number:
+            self._numbers[stage.name] = self._recorded(self._number(entry), stage)
+        else:
+            self._tensors[stage.name] = self._tensor(entry)
+        self._drop(entry.drop_after)
+        if self._remote:
+            self._remote.drop(item for item in entry.drop_after if isinstance(item, str))
+
+    def _drop(self, items: Sequence[Item]) -> None:
+        for item in items:
+            if isinstance(item, str):
+                self._tensors.pop(item, None)
+        self._bench.indexing.drop(item for item in items if not isinstance(item, str))
+
+    def _number(self, entry: Entry) -> complex:
+        stage = entry.stage
+        recalled = {task: self._recalled(stage, task) for task in stage.tasks()}
+        values = [value for value in recalled.values() if value is not None]
+        missing = [task for task, value in recalled.items() if value is None]
+        for task, result in zip(missing, self._results(entry, missing, lambda task: None), strict=True):
+            value = complex(np.sum(result))
+            values.append(self._recorded(value, stage, task) if len(recalled) > 1 else value)
+        return _total(values)
+
+    def _tensor(self, entry: Entry) -> Array:
+        stage, journal = entry.stage, self._journal
+        data: Array = np.zeros(stage.size, self._bench.setting.dtype)
+        tasks = list(stage.tasks())
+        starts = self._bench.indexing.rows(stage.shape).starts
+        is_sum = stage.kind == "shares"
+
+        def place(task: Range) -> Array | None:
+            if is_sum:
+                return data if len(tasks) == 1 else None
+            return data[starts[task[0]] : starts[task[1]]]
+
+        done = saved = journal.restore(stage, data) if journal else 0
+        for result in self._results(entry, tasks[done:], place):
+            start, stop = (0, len(data)) if is_sum else starts[list(tasks[done])]
+            if result is not data and result.base is not data:
+                data[start:stop] += result
+            del result
+            done += 1
+            if journal and journal.is_due(stage, done):
+                # A sum is kept whole each time; of rows, those that are new.
+                first = 0 if is_sum else saved
+                start, saved = 0 if is_sum else starts[tasks[first][0]], done
+                journal.put_array(stage, first, done, start, data[start:stop])
+        if is_sum:
+            self._bench.divide(stage.steps[0], data)
+        return data
+
+    def _results(self, entry: Entry, tasks: list[Range], place: Callable[[Range], Any]) -> Iterator[Any]:
+        """The results of the tasks that remain, in order. A local task works in `place`, if there is one."""
+        stage = entry.stage
+        self._advance(stage.cost * (1 - len(tasks) / max(1, stage.task_count)))
+        for result in self._compute(entry, tasks, place) if tasks else ():
+            self._advance(stage.cost / stage.task_count)
+            yield result
+            del result
+
+    def _compute(self, entry: Entry, tasks: list[Range], place: Callable[[Range], Any]) -> Iterator[Any]:
+        stage, bench = entry.stage, self._bench
+        if self._remote and self._remote.takes(stage):
+            return self._remote.run(bench.setting, stage, tasks, self._tensors)
+        run: Callable[[int, int, Any], Any] = (
+            (lambda start, stop, out: bench.load(stage.shape, self._source, start, stop, out))
+            if stage.kind == "load"
+            else bench.prepare(stage, self._tensors)
+        )
+        if entry.threads == 1:
+            return (run(*task, place(task)) for task in tasks)
+        if entry.threads not in self._pools:
+            self._pools[entry.threads] = ThreadPoolExecutor(entry.threads)
+        pool = self._pools[entry.threads]
+        # A share's result is as large as the stage's, so none may wait beyond those that were planned for.
+        window = entry.threads * (1 if stage.kind == "shares" and not stage.is_number else 4)
+        return in_order(lambda task: pool.submit(run, *task, place(task)), tasks, window)
+
+
+def _total(values: Sequence[complex]) -> complex:
+    """Exactly rounded, and so the same in any order. Overflow is left for the caller to see."""
+    try:
+        return complex(fsum(value.real for value in values), fsum(value.imag for value in values))
+    except (OverflowError, ValueError):
+        return complex("nan")

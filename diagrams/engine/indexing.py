@@ -1,0 +1,150 @@
+"""The tuples of packed indices, and the tables that say where a split tuple is stored."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import pairwise
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagrams.algebra.products import Shape, Side
+from diagrams.engine.compiled import compiled
+from diagrams.engine.kernels import AxisArrays
+from diagrams.engine.labels import Spaces, combine, invert
+from diagrams.engine.recipes import Axis, Table
+
+
+class Tuples(NamedTuple):
+    """The tuples of one side, sorted by label."""
+
+    values: NDArray[np.int16]  # [tuple, slot]
+    labels: NDArray[np.int64]  # The distinct ones, ascending.
+    starts: NDArray[np.int64]  # Where each label's tuples begin; then their number.
+    positions: NDArray[np.int32]  # By a tuple's rank among all: where it is in `values`, or -1.
+
+    @property
+    def classes(self) -> NDArray[np.int32]:
+        return np.repeat(np.arange(len(self.labels), dtype=np.int32), np.diff(self.starts))
+
+    def runs(self, labels: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The first tuple with each of these labels, and how many have it."""
+        first, last = (self.starts[np.searchsorted(self.labels, labels, side)] for side in ("left", "right"))
+        return first, last - first
+
+
+class Rows(NamedTuple):
+    major: Tuples
+    minor: Tuples
+    starts: NDArray[np.int64]
+    first_minor: NDArray[np.int64]
+
+
+class Indexing:
+    """Makes tuples and tables on demand, and keeps the tables until it is told to drop them."""
+
+    def __init__(self, spaces: Spaces) -> None:
+        self.spaces = spaces
+        self.tuples = cache(self._tuples)
+        self.rows = cache(self._rows)
+        self.axis = cache(self._axis)
+        self._tables: dict[Table, NDArray[np.int32]] = {}
+
+    def table(self, key: Table) -> NDArray[np.int32]:
+        if (table := self._tables.get(key)) is None:
+            table = self._tables[key] = self._table(key)
+        return table
+
+    def drop(self, tables: Iterable[Table]) -> None:
+        for key in tables:
+            self._tables.pop(key, None)
+
+    def keep_only(self, tables: Iterable[Table]) -> None:
+        self.drop(set(self._tables).difference(tables))
+
+    def _tuples(self, side: Side, ascending: bool) -> Tuples:
+        values, labels = np.zeros((1, 0), np.int16), np.zeros(1, np.int64)
+        for space, size in side:
+            of_value = np.array(self.spaces.labels[space], np.int64)
+            choices = _combinations(len(of_value), size)
+            own = np.zeros(len(choices), np.int64)
+            for column in choices.T:
+                own = combine(own, of_value[column])
+            values = np.hstack([np.repeat(values, len(choices), axis=0), np.tile(choices, (len(values), 1))])
+            labels = combine(labels[:, None], own).ravel()
+        order = np.argsort(labels, kind="stable")
+        if ascending:
+            order = order[(np.diff(values[order], axis=1) >= 0).all(axis=1)]
+        positions = np.full(len(values), -1, np.int32)
+        positions[order] = np.arange(len(order), dtype=np.int32)
+        census = sorted(self.spaces.census(side, ascending).items())
+        starts = np.cumsum([0, *(count for _, count in census)])
+        return Tuples(values[order], np.array([key for key, _ in census], np.int64), starts, positions)
+
+    def _rows(self, shape: Shape) -> Rows:
+        sides = self.spaces.major_and_minor(shape)
+        major, minor = self.tuples(sides[0], shape.columns), self.tuples(sides[1], False)
+        first, lengths = minor.runs(major.labels[major.classes])
+        return Rows(major, minor, np.concatenate([[0], np.cumsum(lengths)]), first)
+
+    def _axis(self, axis: Axis) -> tuple[dict[int, int], AxisArrays]:
+        """The number of each sector, and the runs in it."""
+        outer, inner = self.tuples(axis.outer, False), self.tuples(axis.inner, False)
+        sides = (axis.outer, axis.inner) if axis.outer_is_upper else (axis.inner, axis.outer)
+        sectors = np.array(sorted(self.spaces.sectors(*sides)), np.int64)[:, None]
+        wanted = combine(outer.labels, invert(sectors) if axis.outer_is_upper else sectors)
+        numbers = {sector: n for n, sector in enumerate(sectors.ravel().tolist())}
+        return numbers, AxisArrays(outer.classes, *inner.runs(wanted))
+
+    def _table(self, key: Table) -> NDArray[np.int32]:
+        stored = self.tuples(key.side, key.ascending)
+        slow, fast = self.tuples(key.slow, False).values, self.tuples(key.fast, False).values
+        counts = [len(self.spaces.labels[space]) for space, _ in key.side]
+        bounds = np.cumsum([0, *(size for _, size in key.side)])
+        # The rank of a tuple is a sum with one entry of this for each slot.
+        ranks = np.zeros((bounds[-1], max(counts, default=0)), np.int64)
+        later = 1
+        for count, (start, stop) in reversed(list(zip(counts, pairwise(bounds.tolist()), strict=True))):
+            for slot in range(start, stop):
+                ranks[slot, :count] = [later * comb(value, slot - start + 1) for value in range(count)]
+            later *= comb(count, stop - start)
+        places = stored.positions
+        if not key.is_major:
+            places = places - stored.starts.astype(np.int32)[stored.classes][places]
+        table = np.empty((len(key.variants), len(slow), len(fast)), np.int32)
+        for variant, slots in zip(table, key.variants, strict=True):
+            _fill(variant, slow, fast, np.array(slots, np.int64), bounds, ranks, places)
+        return table
+
+
+def _combinations(count: int, size: int) -> NDArray[np.int16]:
+    """Ascending tuples of distinct values, the first value running fastest."""
+    tuples = np.zeros((1, 0), np.int16)
+    for taken in range(size):
+        lengths = [comb(last, taken) for last in range(count)]
+        heads = np.concatenate([tuples[:0], *(tuples[:length] for length in lengths)])
+        tuples = np.column_stack([heads, np.repeat(np.arange(count, dtype=np.int16), lengths)])
+    return tuples
+
+
+@compiled
+def _fill(table: Any, slow: Any, fast: Any, slots: Any, bounds: Any, ranks: Any, places: Any) -> None:
+    joined = np.empty(len(slots), np.int64)
+    for s in range(len(slow)):
+        for f in range(len(fast)):
+            for slot in range(len(slots)):
+                place = slots[slot]
+                joined[slot] = slow[s, place] if place < slow.shape[1] else fast[f, place - slow.shape[1]]
+            sign, rank = 1, 0
+            for group in range(len(bounds) - 1):
+                for slot in range(bounds[group], bounds[group + 1]):
+                    smaller = 0
+                    for other in range(bounds[group], bounds[group + 1]):
+                        if joined[other] < joined[slot]:
+                            smaller += 1
+                            sign = -sign if other > slot else sign
+                        elif other != slot and joined[other] == joined[slot]:
+                            sign = 0
+                    rank += ranks[bounds[group] + smaller, joined[slot]]
+            table[s, f] = 4 * places[rank] + sign + 1 if sign and places[rank] >= 0 else 1

@@ -1,0 +1,208 @@
+"""The order of the stages, what is freed after each, and the price of it all. Planning needs no data."""
+
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from diagrams.algebra.factorize import Program
+from diagrams.algebra.products import Shape, Side
+from diagrams.engine.labels import Spaces
+from diagrams.engine.recipes import Table
+from diagrams.engine.stages import Stage, StageMaker
+
+# Elements that a task has in hand, from the fastest choice to the leanest.
+_GRAINS = (1 << 20, 1 << 18, 1 << 16, 1 << 14)
+# Beyond this, intermediates that are cheap to make again are not kept waiting for a later use.
+_COMFORTABLE_BYTES = 1.5e9
+_CHEAP_COST_PER_BYTE = 100
+# Bytes for each tuple of indices: its values, rank and energy; and what it takes to sort them.
+_TUPLE_BYTES, _SORTING_BYTES = 20, 30
+# Rows and places in a row are counted in 29 bits.
+_MOST_TUPLES = 1 << 29
+
+Item = str | Table
+
+
+@dataclass
+class Entry:
+    stage: Stage
+    threads: int
+    drop_before: list[Item] = field(default_factory=list)  # To make room; they will be made again.
+    drop_after: list[Item] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    entries: tuple[Entry, ...]
+    outputs: Mapping[str, Mapping[tuple[str, bool], Fraction]]
+    spaces: Spaces
+    shapes: Mapping[str, Shape]
+    peak_bytes: float
+
+    @property
+    def cost(self) -> float:
+        return sum(entry.stage.cost for entry in self.entries)
+
+    @property
+    def multiplications(self) -> int:
+        return sum(entry.stage.multiplications for entry in self.entries)
+
+    def by_output(self) -> Iterator[tuple[str, Stage]]:
+        """Every stage, with the output that it is run for."""
+        entries, made = iter(self.entries), set[str]()
+        for label, weights in self.outputs.items():
+            for name, _ in weights:
+                while name not in made:
+                    stage = next(entries).stage
+                    made.add(stage.name)
+                    yield label, stage
+
+
+def schedule(
+    program: Program, spaces: Spaces, *, itemsize: int, memory: float, threads: int, laplace_points: int = 0
+) -> Schedule:
+    """The fastest schedule whose arrays fit in `memory`, or else the leanest one."""
+    grains = [grain for grain in _GRAINS if 32 * grain * itemsize <= memory] or [_GRAINS[-1]]
+    for grain in grains:
+        maker = StageMaker(program, spaces, grain, laplace_points)
+        result = _Scheduler(program, spaces, maker, itemsize, memory, threads).schedule()
+        if result.peak_bytes <= memory:
+            break
+    return result
+
+
+def leading_powers(stage: Stage) -> Counter[str]:
+    """How many indices of each space the costliest product of the highest scaling has."""
+    recipes = [part.recipe for step in stage.steps for part in step.parts]
+    leader = max(recipes, key=lambda how: (len(how.powers), how.multiplications), default=None)
+    return Counter(leader.powers if leader else ())
+
+
+class _Scheduler:
+    """Makes everything just before its first use, and frees it after its last."""
+
+    def __init__(
+        self, program: Program, spaces: Spaces, maker: StageMaker, itemsize: int, memory: float, threads: int
+    ) -> None:
+        self._program, self._spaces, self._maker = program, spaces, maker
+        self._itemsize, self._memory, self._threads = itemsize, memory, threads
+        self._stages: dict[str, Stage] = {}
+        self._entries: list[Entry] = []
+        self._live: dict[Item, float] = {}
+        self._live_bytes = self._peak = 0.0
+        self._pinned: Counter[Item] = Counter()
+        self._sides: set[Side] = set()
+        self._uses: dict[Item, list[int]] = defaultdict(list)
+        self._position = 0
+
+    def schedule(self) -> Schedule:
+        outputs = {
+            label: {number: weight for number, weight in weights.items() if weight}
+            for label, weights in self._program.outputs.items()
+        }
+        order: dict[str, None] = {}
+        for weights in outputs.values():
+            # Numbers that need the same large tensors come together, so that those live briefly.
+            for name in sorted((name for name, _ in weights), key=self._large_intermediates):
+                self._visit(name, order)
+        for position, name in enumerate(order):
+            for item in self._needs(self._stage(name)):
+                self._uses[item].append(position)
+        for self._position, name in enumerate(order):
+            first = len(self._entries)
+            self._make(name)
+            for entry in self._entries[first:]:
+                for item in (entry.stage.name, *self._needs(entry.stage)):
+                    if item in self._live and self._next_use(item, self._position) is None:
+                        self._drop(item, self._entries[-1].drop_after)
+        return Schedule(tuple(self._entries), outputs, self._spaces, self._program.shapes, self._peak)
+
+    def _stage(self, name: str) -> Stage:
+        if name not in self._stages:
+            self._stages[name] = self._maker.stage(name)
+        return self._stages[name]
+
+    def _large_intermediates(self, name: str) -> list[tuple[int, str]]:
+        found, waiting = set(), list(self._stage(name).operands)
+        while waiting:
+            stage = self._stage(waiting.pop())
+            # Amplitudes and integrals, which sum several products or none, live long in any order.
+            if len(stage.steps) == 1 and len(stage.steps[0].definition.products) == 1:
+                found.add((-stage.size, stage.name))
+                waiting += stage.operands
+        return sorted(found)
+
+    def _visit(self, name: str, order: dict[str, None]) -> None:
+        if name not in order:
+            for operand in self._operands(self._stage(name)):
+                self._visit(operand, order)
+            order[name] = None
+
+    def _operands(self, stage: Stage) -> list[str]:
+        """Integrals last: they need no room to be made."""
+        return sorted(stage.operands, key=lambda name: self._stage(name).kind == "load")
+
+    def _needs(self, stage: Stage) -> list[Item]:
+        return [*stage.operands, *stage.tables]
+
+    def _next_use(self, item: Item, after: int) -> int | None:
+        uses = self._uses[item]
+        later = bisect_right(uses, after)
+        return uses[later] if later < len(uses) else None
+
+    def _make(self, name: str) -> None:
+        if name in self._live:
+            return
+        stage = self._stage(name)
+        for operand in self._operands(stage):
+            self._make(operand)
+            self._pinned[operand] += 1
+        self._pinned.update(stage.tables)
+        counts = [self._spaces.count(side) for side in stage.sides - self._sides]
+        self._sides |= stage.sides
+        self._live_bytes += _TUPLE_BYTES * sum(counts)
+        new: dict[Item, float] = {t: t.bytes(self._spaces) for t in stage.tables if t not in self._live}
+        new[name] = stage.size * self._itemsize
+        scratch = stage.scratch * self._itemsize
+        sorting = _SORTING_BYTES * max(counts, default=0)
+        entry = Entry(stage, max(1, min(self._threads, stage.task_count)))
+        self._make_room(sum(new.values()) + max(sorting, entry.threads * scratch), entry)
+        self._live.update(new)
+        self._live_bytes += sum(new.values())
+        while entry.threads > 1 and self._live_bytes + entry.threads * scratch > self._memory:
+            entry.threads -= 1
+        self._peak = max(self._peak, self._live_bytes + max(sorting, entry.threads * scratch))
+        if max(counts, default=0) > _MOST_TUPLES:
+            self._peak = max(self._peak, 2 * self._memory)
+        self._pinned.subtract(self._needs(stage))
+        self._entries.append(entry)
+
+    def _make_room(self, needed: float, entry: Entry) -> None:
+        if self._live_bytes + needed <= min(self._memory, _COMFORTABLE_BYTES):
+            return
+        candidates = []
+        for item, size in self._live.items():
+            if size and not self._pinned[item]:
+                use = self._next_use(item, self._position - 1)
+                per_byte = self._remaking_cost(item) / size
+                candidates.append(
+                    (0 if use is None else per_byte / (1 + use - self._position), per_byte, item)
+                )
+        for worth, per_byte, item in sorted(candidates, key=lambda candidate: candidate[0]):
+            cheap = not worth or per_byte < _CHEAP_COST_PER_BYTE
+            if self._live_bytes + needed > (min(self._memory, _COMFORTABLE_BYTES) if cheap else self._memory):
+                self._drop(item, entry.drop_before)
+
+    def _remaking_cost(self, item: Item) -> float:
+        if isinstance(item, Table):
+            return 2 * _CHEAP_COST_PER_BYTE * self._live[item]
+        stage = self._stage(item)
+        return stage.cost + sum(
+            self._remaking_cost(name) for name in stage.operands if name not in self._live
+        )
+
+    def _drop(self, item: Item, record: list[Item]) -> None:
+        self._live_bytes -= self._live.pop(item)
+        record.append(item)

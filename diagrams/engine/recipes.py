@@ -1,0 +1,207 @@
+"""How a product becomes matrix multiplications: its three axes, its address tables and its price."""
+
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from math import factorial, prod
+from typing import NamedTuple
+
+from diagrams.algebra.paths import MOVE_COST
+from diagrams.algebra.products import Group, Product, Shape, Side, group_numbers
+from diagrams.algebra.term import Tensor
+from diagrams.engine.labels import Spaces, invert
+
+
+class Table(NamedTuple):
+    """Where a tuple of `slow` joined to one of `fast` lies in one side of a tensor.
+
+    Each variant lists, for every slot of that side, its place in the joined tuple.
+    """
+
+    side: Side
+    is_major: bool
+    ascending: bool
+    slow: Side
+    fast: Side
+    variants: tuple[tuple[int, ...], ...]
+
+    def bytes(self, spaces: Spaces) -> int:
+        return 4 * len(self.variants) * spaces.count(self.slow) * spaces.count(self.fast)
+
+
+class Axis(NamedTuple):
+    """The rows or the columns of a matrix: for each tuple of `outer`, a run of tuples of `inner`."""
+
+    outer: Side
+    inner: Side
+    outer_is_upper: bool
+
+
+class View(NamedTuple):
+    """A tensor as a matrix over two axes. An axis is flipped if its outer side is the tensor's minor one."""
+
+    major: Table
+    minor: Table
+    transposed: bool  # The first axis is the fast one.
+    first_flipped: bool
+    second_flipped: bool
+
+
+class Recipe(NamedTuple):
+    """target[rows, columns] += multiplicity × left[rows, summed] × right[summed, columns], by sectors."""
+
+    left: Tensor
+    right: Tensor
+    axes: tuple[Axis, Axis, Axis]  # Rows, columns, summed.
+    views: tuple[View, View, View]  # Left, right, target.
+    multiplicity: int
+    damping: tuple[tuple[int, ...], tuple[int, ...]]  # For the outer and the inner slots of the summed axis.
+    extents: tuple[int, int, int]  # Of the three axes, each in its largest sector.
+    multiplications: int
+    cost: float
+    powers: tuple[str, ...]  # The space of every index.
+
+    @property
+    def tables(self) -> set[Table]:
+        return {table for view in self.views for table in (view.major, view.minor)}
+
+
+class _Lines(NamedTuple):
+    """One side of an axis."""
+
+    groups: Side
+    indices: tuple[int, ...]
+
+
+class _User(NamedTuple):
+    """A tensor that the product reads or writes."""
+
+    tensor: Tensor
+    shape: Shape
+    size: int
+    upper_is_major: bool  # In the product's own sense of upper.
+    groups: dict[int, int]
+
+
+class _Span(NamedTuple):
+    """An axis, with the indices along it."""
+
+    upper: _Lines
+    lower: _Lines
+    outer_is_upper: bool
+
+    def side(self, upper: bool) -> _Lines:
+        return self.upper if upper else self.lower
+
+    @property
+    def axis(self) -> Axis:
+        outer, inner = self.side(self.outer_is_upper), self.side(not self.outer_is_upper)
+        return Axis(outer.groups, inner.groups, self.outer_is_upper)
+
+
+def recipe(
+    product: Product, target: Shape, shapes: Mapping[str, Shape], spaces: Spaces, by_rows: bool
+) -> Recipe:
+    """With `by_rows`, the target will be made a few rows at a time."""
+
+    def user(tensor: Tensor, shape: Shape) -> _User:
+        upper_is_major = spaces.lower_is_major(shape) == tensor.adjoint
+        return _User(tensor, shape, spaces.size(shape), upper_is_major, group_numbers(tensor, shape))
+
+    left, right = (user(tensor, shapes[tensor.name]) for tensor in (product.left, product.right))
+    result = user(Tensor("", product.upper, product.lower), target)
+    damping = dict(product.damping)
+    rows, columns = (_span(operand, result, damping, by_rows) for operand in (left, right))
+    if _precedence(spaces, columns, by_rows) > _precedence(spaces, rows, by_rows):
+        left, right, rows, columns = right, left, columns, rows
+    summed = _span(left, right, damping, False)
+    # What is upper on the left is lower on the right.
+    mirrored = _Span(summed.lower, summed.upper, not summed.outer_is_upper)
+    views = (
+        _view(spaces, left, rows, summed),
+        _view(spaces, right, mirrored, columns),
+        _view(spaces, result, rows, columns),
+    )
+    spans = (rows, columns, summed)
+    heights, widths, depths = (spaces.sectors(span.upper.groups, span.lower.groups) for span in spans)
+    blocks = [
+        (height, widths[other], depths[other])
+        for sector, height in heights.items()
+        if (other := invert(sector)) in widths and other in depths
+    ]
+    multiplications = sum(m * n * k for m, n, k in blocks)
+    moved = sum(m * k + k * n + m * n for m, n, k in blocks)
+    groups = [group for span in spans for lines in span[:2] for group in lines.groups]
+    outer, inner = summed.side(summed.outer_is_upper), summed.side(not summed.outer_is_upper)
+    m, n, k = (max((block[n] for block in blocks), default=0) for n in range(3))
+    return Recipe(
+        left.tensor,
+        right.tensor,
+        (rows.axis, columns.axis, summed.axis),
+        views,
+        prod(factorial(group.size) for group in groups),
+        (tuple(damping.get(i, 0) for i in outer.indices), tuple(damping.get(i, 0) for i in inner.indices)),
+        (m, n, k),
+        multiplications,
+        2 * multiplications + MOVE_COST * moved,
+        tuple(group.space for group in groups for _ in range(group.size)),
+    )
+
+
+def permutation_table(shape: Shape, orders: Sequence[tuple[int, ...]], spaces: Spaces) -> Table:
+    """Where each minor tuple of a tensor goes under each of these permutations."""
+    minor = spaces.major_and_minor(shape)[1]
+    return Table(minor, False, False, (), minor, tuple(orders))
+
+
+def _span(first: _User, second: _User, damping: Mapping[int, int], follow_second: bool) -> _Span:
+    """The indices that two tensors share, laid out to suit the larger one."""
+    leader = second if follow_second or second.size > first.size else first
+    slots = leader.tensor.upper + leader.tensor.lower
+    stored = (
+        leader.shape.lower + leader.shape.upper
+        if leader.tensor.adjoint
+        else leader.shape.upper + leader.shape.lower
+    )
+    sides = []
+    for side in (first.tensor.upper, first.tensor.lower):
+        classes: dict[tuple[int, int, int], list[int]] = {}
+        for index in slots:
+            if index in side and index in second.groups:
+                classes.setdefault(
+                    (first.groups[index], second.groups[index], damping.get(index, 0)), []
+                ).append(index)
+        groups = tuple(
+            Group(stored[leader.groups[members[0]]].space, len(members)) for members in classes.values()
+        )
+        sides.append(_Lines(groups, tuple(index for members in classes.values() for index in members)))
+    summed_from_the_right = leader is second and bool(second.tensor.name)
+    return _Span(sides[0], sides[1], leader.upper_is_major != summed_from_the_right)
+
+
+def _precedence(spaces: Spaces, span: _Span, by_rows: bool) -> tuple[bool, int]:
+    """The left operand is read tile by tile, and by rows one outer tuple at a time, so it should be long."""
+    axis = span.axis
+    if by_rows:
+        return not axis.outer, spaces.count(axis.inner)
+    return False, spaces.count(axis.outer) * spaces.count(axis.inner)
+
+
+def _view(spaces: Spaces, user: _User, first: _Span, second: _Span) -> View:
+    flipped = [span.outer_is_upper != user.upper_is_major for span in (first, second)]
+    runs = [
+        (1 if flips and span.axis.inner else spaces.count(span.side(not user.upper_is_major).groups))
+        for span, flips in zip((first, second), flipped, strict=True)
+    ]
+    transposed = runs[0] > runs[1]
+    slow, fast = (second, first) if transposed else (first, second)
+    tables = []
+    for is_major, side in zip((True, False), spaces.major_and_minor(user.shape), strict=True):
+        upper = user.upper_is_major == is_major
+        joined = slow.side(upper).indices + fast.side(upper).indices
+        places = tuple(joined.index(index) for index in (user.tensor.upper if upper else user.tensor.lower))
+        variants = tuple(permutations(places)) if user.shape.columns else (places,)
+        ascending = is_major and user.shape.columns
+        tables.append(
+            Table(side, is_major, ascending, slow.side(upper).groups, fast.side(upper).groups, variants)
+        )
+    return View(tables[0], tables[1], transposed, flipped[0], flipped[1])

@@ -1,0 +1,171 @@
+"""From a request for energies to the jobs that answer it and their price, which may be refused."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from diagrams.algebra.paths import MOVE_COST
+from diagrams.engine import laplace
+from diagrams.engine.plan import leading_powers
+from diagrams.engine.stages import Stage
+from diagrams.errors import RefusedError
+from diagrams.graph.diagram import Diagram
+from diagrams.graph.lookup import from_id
+from diagrams.resources import available_cores, available_memory, format_bytes, parse_bytes
+from diagrams.results import Plan, PlannedPart
+from diagrams.systems.options import whole_number
+from diagrams.systems.reference import Outline, Reference
+from diagrams.theories import rayleigh_schrodinger
+from diagrams.theories.evaluation import Budget, Job, laplace_rule
+
+# A core does about this much planned cost a second. No run is started that would take over so many days.
+_CORE_SPEED, _MOST_DAYS = 3e10, 60
+# An existing cluster may have any size; this many cores are assumed.
+_CLUSTER_CORES = 10_000
+_MOST_THREADS = 1024
+# Before Hartree-Fock: the ratio of the largest denominator to the smallest, and how far a plan may be off.
+_USUAL_RATIO, _OUTLINE_ERROR = 100, 1.3
+# Smaller integrals are made sooner than a plan.
+_SLOW_INTEGRAL_BYTES = 4e8
+_SMALLER = "freeze more orbitals, or take a smaller basis or a lower order"
+
+
+@dataclass(frozen=True)
+class Request:
+    """Whole orders through `order`, if given; and single diagrams: all of those orders, or `chosen` ones."""
+
+    order: int | None
+    per_diagram: bool = False
+    chosen: Iterable[Diagram | str] = ()
+    frozen: int = 0
+    orbitals: str = "semicanonical"
+    memory: int | str | None = None
+    threads: int | None = None
+    workers: int | None = None
+    scheduler: Any = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        """Everything that can be refused without a Hamiltonian."""
+        object.__setattr__(self, "chosen", _diagrams(self.chosen))
+        if self.order is not None:
+            rayleigh_schrodinger.check_order(whole_number(self.order, "order", least=2))
+        if not isinstance(self.per_diagram, bool):
+            raise RefusedError("per_diagram is True or False; for chosen diagrams use evaluate")
+        for name, count in (("threads", self.threads), ("workers", self.workers)):
+            if count is not None and whole_number(count, name, least=1) > _MOST_THREADS:
+                raise RefusedError(f"{count} {name} are more than the limit of {_MOST_THREADS}")
+        if self.workers and self.scheduler is not None:
+            raise RefusedError("give workers to start a cluster, or a scheduler to join one, but not both")
+        if self.memory is not None:
+            parse_bytes(self.memory)
+
+
+class Planned:
+    """The jobs that a request takes for a system, which need only be known in outline."""
+
+    def __init__(self, request: Request, system: Outline | Reference) -> None:
+        outline = system if isinstance(system, Outline) else system.outline
+        self._outline, self._limits = (
+            outline,
+            _Limits(request, 0 if system is outline else outline.integral_bytes),
+        )
+        self.budget = budget = self._limits.budget
+        self.diagrams = list(_diagrams(request.chosen))
+        self.orders: list[Job] = []
+        if request.order:
+            if request.per_diagram:
+                every = rayleigh_schrodinger.diagrams_through(outline, request.order)
+                self.diagrams = list({d.id: d for d in (*every, *self.diagrams)}.values())
+            self.orders = [rayleigh_schrodinger.whole_orders(outline, request.order, budget)]
+        rule = None
+        if (
+            highest_rank := max((rank for diagram in self.diagrams for rank in diagram.ranks), default=0)
+        ) > 2:
+            rule = (
+                laplace.rule(1, _USUAL_RATIO)
+                if isinstance(system, Outline)
+                else laplace_rule(system, highest_rank)
+            )
+        self.singles = rayleigh_schrodinger.single_diagrams(outline, self.diagrams, budget, rule)
+
+    @property
+    def cost(self) -> float:
+        return sum(job.schedule.cost for job in self.orders + self.singles)
+
+    def summary(self) -> Plan:
+        stages = [
+            (f"order {label}", stage) for job in self.orders for label, stage in job.schedule.by_output()
+        ]
+        stages += [("diagrams", entry.stage) for job in self.singles for entry in job.schedule.entries]
+        parts = [
+            self._part(name, [stage for _, stage in group]) for name, group in groupby(stages, lambda s: s[0])
+        ]
+        peak = max((job.schedule.peak_bytes for job in self.orders + self.singles), default=0)
+        return Plan(tuple(parts), int(peak) + self._outline.integral_bytes, self.budget.memory)
+
+    def require_within_reach(self, margin: float = 1) -> None:
+        plan = self.summary()
+        memory = format_bytes(plan.peak_memory)
+        price = f"{plan.operations:.1e} operations (N^{plan.scaling}) and {memory} of memory"
+        self._limits.require(self.cost / margin, plan.peak_memory / margin, price)
+
+    def _part(self, name: str, stages: list[Stage]) -> PlannedPart:
+        powers: Counter[str] = max(
+            map(leading_powers, stages), key=lambda found: (found.total(), found["particle"])
+        )
+        leading = " ".join(
+            f"{x}^{powers[space]}" for x, space in (("o", "hole"), ("v", "particle")) if powers[space]
+        )
+        # A complex multiplication and addition are eight real operations.
+        operations = sum(stage.multiplications for stage in stages) * (8 if self._outline.is_complex else 2)
+        return PlannedPart(name, powers.total(), leading, operations)
+
+
+def refuse_at_a_glance(request: Request, outline: Outline, held: int) -> None:
+    """Refuse, without the wait for a plan, what the sizes of the amplitudes alone rule out."""
+    if request.order and request.order > 6:
+        rayleigh_schrodinger.check_order(request.order, rayleigh_schrodinger.perturbation_of(outline).ranks)
+        operations, memory = rayleigh_schrodinger.least_price(outline, request.order)
+        price = f"far over {operations:.0e} operations and over {format_bytes(memory)} of memory"
+        _Limits(request, held).require(
+            MOVE_COST * operations, memory / (1 if held else _OUTLINE_ERROR), price
+        )
+
+
+def refuse_early(request: Request, outline: Outline) -> None:
+    """Refuse what is clearly beyond reach before a molecule's integrals are made."""
+    refuse_at_a_glance(request, outline, 0)
+    if outline.integral_bytes > _SLOW_INTEGRAL_BYTES:
+        Planned(request, outline).require_within_reach(_OUTLINE_ERROR)
+
+
+class _Limits:
+    def __init__(self, request: Request, held: int) -> None:
+        """`held` bytes of the Hamiltonian are in memory already, and so no longer count as free."""
+        # Every local worker holds its own copy of a stage's operands.
+        free = (available_memory() + held) // (1 + (request.workers or 0))
+        asked = free + 1 if request.memory is None else parse_bytes(request.memory)
+        self.budget = Budget(min(free, asked), request.threads or available_cores())
+        self._is_asked = asked <= free
+        self._cores = _CLUSTER_CORES if request.scheduler is not None else available_cores()
+
+    def require(self, cost: float, memory: float, price: str) -> None:
+        limit = format_bytes(self.budget.memory)
+        if memory > self.budget.memory:
+            way_out = f"the limit is {limit}: allow more memory," if self._is_asked else f"{limit} is free:"
+            raise RefusedError(f"this needs {price}, and {way_out} {_SMALLER}")
+        if (days := cost / (self._cores * _CORE_SPEED * 86400)) > _MOST_DAYS:
+            raise RefusedError(
+                f"this needs {price}, about {days:,.0f} days on {self._cores} cores, and the limit is "
+                f"{_MOST_DAYS}: use a cluster, {_SMALLER}"
+            )
+
+
+def _diagrams(given: Iterable[Diagram | str]) -> tuple[Diagram, ...]:
+    if isinstance(given, Diagram | str) or not isinstance(given, Iterable):
+        given = [given]
+    return tuple(item if isinstance(item, Diagram) else from_id(item) for item in given)

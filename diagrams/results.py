@@ -1,0 +1,139 @@
+"""What calculations give back. Each prints as a table, in a terminal and in Jupyter."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from math import fsum
+
+from diagrams.graph.diagram import Diagram
+from diagrams.resources import format_bytes
+
+ORDER_HEADING = f"{'order':<12}{'term':>20}{'total':>22}"
+_LARGEST_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class DiagramValue:
+    """With complex integrals a diagram has an `imaginary` part too, which its conjugate cancels."""
+
+    diagram: Diagram
+    value: float
+    imaginary: float = 0.0
+
+
+class _Printed:
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(str(self))}</pre>"
+
+
+@dataclass(frozen=True)
+class Energy(_Printed):
+    """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone."""
+
+    reference: float
+    orders: Mapping[int, float]
+    diagrams: tuple[DiagramValue, ...] = ()
+
+    @property
+    def correlation(self) -> float:
+        return fsum(self.orders.values())
+
+    @property
+    def total(self) -> float:
+        return self.reference + self.correlation
+
+    def __str__(self) -> str:
+        lines, total = [ORDER_HEADING, energy_line("reference", None, self.reference)], self.reference
+        for order, term in self.orders.items():
+            total += term
+            lines.append(energy_line(order, term, total))
+        lines.append(energy_line("correlation", self.correlation, None))
+        return "\n".join(lines + (["", *summary_lines(self.diagrams)] if self.diagrams else []))
+
+
+@dataclass(frozen=True)
+class PlannedPart:
+    """The work for one order, beyond what the lower ones have done, or for all single diagrams."""
+
+    name: str
+    scaling: int
+    leading: str
+    operations: int
+
+
+@dataclass(frozen=True)
+class Plan(_Printed):
+    """The price of a calculation: floating-point operations in matrix products, and bytes of memory."""
+
+    parts: tuple[PlannedPart, ...]
+    peak_memory: int
+    memory_limit: int
+
+    @property
+    def scaling(self) -> int:
+        """The power of the system's size with which the cost grows."""
+        return max((part.scaling for part in self.parts), default=0)
+
+    @property
+    def operations(self) -> int:
+        return sum(part.operations for part in self.parts)
+
+    @property
+    def fits(self) -> bool:
+        return self.peak_memory <= self.memory_limit
+
+    def __str__(self) -> str:
+        row = "{:<14}{:<9}{:<16}{:>10}".format
+        return "\n".join(
+            [
+                row("part", "scaling", "leading step", "operations"),
+                *(row(p.name, f"N^{p.scaling}", p.leading, f"{p.operations:.2e}") for p in self.parts),
+                row("total", f"N^{self.scaling}", "", f"{self.operations:.2e}"),
+                f"peak memory   {format_bytes(self.peak_memory)}, "
+                f"{'within' if self.fits else 'beyond'} the limit of {format_bytes(self.memory_limit)}",
+            ]
+        )
+
+
+def energy_line(name: object, term: float | None, total: float | None) -> str:
+    return f"{name!s:<12}{_number(term):>20}{_number(total):>22}".rstrip()
+
+
+def diagram_lines(values: Sequence[DiagramValue]) -> list[str]:
+    width = max(len(entry.diagram.id) for entry in values) + 2
+    is_complex = any(entry.imaginary for entry in values)
+    lines = [f"{'diagram':<{width}}{'ranks':<14}{'value':>18}" + f"{'imaginary':>18}" * is_complex]
+    for entry in values:
+        ranks = ",".join(map(str, entry.diagram.ranks))
+        parts = (entry.value, entry.imaginary) if is_complex else (entry.value,)
+        lines.append(f"{entry.diagram.id:<{width}}{ranks:<14}" + "".join(f"{_number(x):>18}" for x in parts))
+    return lines
+
+
+def by_rank(values: Iterable[DiagramValue]) -> list[tuple[int, int, int, float]]:
+    """For each order and highest excitation rank: those two, the number of diagrams, and their sum."""
+    groups = defaultdict(list)
+    for entry in values:
+        groups[entry.diagram.order, max(entry.diagram.ranks)].append(entry.value)
+    return [(order, rank, len(group), fsum(group)) for (order, rank), group in sorted(groups.items())]
+
+
+def summary_lines(values: Sequence[DiagramValue]) -> list[str]:
+    """The sums by excitation rank, and the largest diagrams of the highest order."""
+    row = "{:<7}{:<14}{:>8}{:>20}".format
+    highest = max(entry.diagram.order for entry in values)
+    last = sorted((entry for entry in values if entry.diagram.order == highest), key=lambda e: -abs(e.value))
+    return [
+        row("order", "highest rank", "diagrams", "sum"),
+        *(row(order, rank, count, _number(total)) for order, rank, count, total in by_rank(values)),
+        "",
+        f"largest of order {highest}",
+        *diagram_lines(last[:_LARGEST_SHOWN]),
+    ]
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:z.12f}" if abs(value) < 1e6 else f"{value:.11e}"

@@ -1,0 +1,194 @@
+"""Whole orders of the Rayleigh-Schrödinger energy, from diagrams of connected amplitudes.
+
+The wave function is e^T Φ, with T(k) = [(V e^T)_connected]^(k) / D. The energy
+
+    E = <Φ| e^(S†) (H e^T)_connected |Φ>,    e^S Φ ∝ e^(T†) e^T Φ,
+
+is stationary in T, so order m needs T only through j = (m - 1) // 2, and S through m - j - 1. S is T
+plus U, the connected part of e^(T†) e^T with a T† in it. At an even order
+the highest T† meets nothing but its own numerator: that term is the norm <T|D|T>.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from diagrams.algebra import rules
+from diagrams.algebra.blocks import amplitude_shape, metric
+from diagrams.algebra.factorize import Factorizer
+from diagrams.algebra.term import Term
+from diagrams.graph.clusters import cluster_diagrams, without_top
+from diagrams.graph.diagram import Diagram, Vertex
+from diagrams.graph.goldstone import goldstone_diagrams
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    """Which vertices there are, and how terms are written."""
+
+    spin_free: bool
+    mixes_spaces: bool
+    mixes_within: bool
+    three_body: bool
+    highest_rank: int  # No state is more excited than this.
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return (1,) * (self.mixes_spaces or self.mixes_within) + (2,) + (3,) * self.three_body
+
+    def allows(self, diagram: Diagram) -> bool:
+        """Whether every one-body vertex reads a block of the Fock matrix that is there."""
+        for number, vertex in enumerate(diagram.vertices):
+            if vertex == Vertex(1):
+                ends = [(line.space, end) for line in diagram.lines for end in line[:2]]
+                spaces = {space for space, end in ends if end and end.vertex == number}
+                if not (self.mixes_spaces if len(spaces) == 2 else self.mixes_within):
+                    return False
+        return True
+
+
+class _Amplitude(NamedTuple):
+    order: int
+    rank: int
+    letter: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.letter}{self.rank}({self.order})"
+
+    @property
+    def vertex(self) -> Vertex:
+        return Vertex(self.rank, "amplitude", self.name)
+
+
+class Series:
+    """The terms of the amplitudes and of the energy for one kind of perturbation."""
+
+    def __init__(self, perturbation: Perturbation) -> None:
+        self._perturbation = perturbation
+        self.amplitudes = cache(self._amplitudes)
+        self.corrections = cache(self._corrections)
+        self.energy = cache(self._energy)
+
+    def add_orders(self, factorizer: Factorizer, highest: int) -> None:
+        """Make the energy of each order from 2 an output, labelled by its number."""
+        spin_free = self._perturbation.spin_free
+        for order in range(2, highest + 1):
+            if order % 2 == 0:
+                half = order // 2
+                for group, power in ((self.amplitudes(half), -1), (self.corrections(half), 0)):
+                    for amplitude, terms in group.items():
+                        shape = amplitude_shape(amplitude.rank, spin_free)
+                        factorizer.define_amplitude(amplitude.name, shape, terms, power=power)
+                for amplitude in self.amplitudes(half):
+                    overlap = list(self._closed([amplitude], None, [amplitude]))
+                    factorizer.add_norm(str(order), amplitude.name, metric(overlap), stored=order < highest)
+            factorizer.add_terms(str(order), self.energy(order))
+
+    def _amplitudes(self, order: int) -> dict[_Amplitude, list[Term]]:
+        """T of this order, by rank."""
+        found: dict[_Amplitude, list[Term]] = {}
+        for interaction in self._perturbation.ranks:
+            for kets in _products(self._kets(order - 1), order - 1, 2 * interaction):
+                level = _rank(kets)
+                for rank in range(max(1, level - interaction), level + interaction - len(kets) + 1):
+                    self._collect(found, _Amplitude(order, rank, "t"), kets, Vertex(interaction), [])
+        return dict(sorted(found.items()))
+
+    def _corrections(self, order: int) -> dict[_Amplitude, list[Term]]:
+        """U of this order, by rank."""
+        found: dict[_Amplitude, list[Term]] = {}
+        lower = self._kets(order - 1)
+        for bra_order in range(1, order):
+            for bras in _products(lower, bra_order, order):
+                for kets in _products(lower, order - bra_order, order):
+                    self._collect(found, _Amplitude(order, _rank(kets) - _rank(bras), "u"), kets, None, bras)
+        return dict(sorted(found.items()))
+
+    def _energy(self, order: int) -> list[Term]:
+        """The terms of this order, but for the norm."""
+        known = (order - 1) // 2
+        left = order - known - 1
+        kets = self._kets(known)
+        bras = kets + [amplitude for k in range(2, left + 1) for amplitude in self.corrections(k)]
+        return [
+            term
+            for bra_order in range(left + 1)
+            for top in _products(bras, bra_order, order)
+            for interaction in self._perturbation.ranks
+            for bottom in _products(kets, order - 1 - bra_order, 2 * interaction)
+            if -interaction <= _rank(top) - _rank(bottom) <= interaction - len(bottom)
+            and _rank(top) <= self._perturbation.highest_rank
+            for term in self._closed(bottom, Vertex(interaction), top)
+        ]
+
+    def _kets(self, highest: int) -> list[_Amplitude]:
+        return [amplitude for order in range(1, highest + 1) for amplitude in self.amplitudes(order)]
+
+    def _collect(
+        self,
+        found: dict[_Amplitude, list[Term]],
+        target: _Amplitude,
+        kets: Sequence[_Amplitude],
+        interaction: Vertex | None,
+        bras: Sequence[_Amplitude],
+    ) -> None:
+        """Add the connected diagrams whose open lines the target closes."""
+        if not 1 <= target.rank <= self._perturbation.highest_rank:
+            return
+        for factor, diagram in self._diagrams(kets, interaction, [*bras, target]):
+            opened = without_top(diagram)
+            if not opened.linked:
+                continue
+            if diagram.style == "goldstone":
+                # An open path is closed by a slot of its own, and is not summed over spin.
+                if opened.loops + target.rank != diagram.loops:
+                    continue
+                factor /= 2**target.rank
+            found.setdefault(target, []).append(_term(diagram, factor, len(bras) + 1))
+
+    def _closed(
+        self, kets: Sequence[_Amplitude], interaction: Vertex | None, bras: Sequence[_Amplitude]
+    ) -> Iterator[Term]:
+        return (
+            _term(diagram, factor, len(bras)) for factor, diagram in self._diagrams(kets, interaction, bras)
+        )
+
+    def _diagrams(
+        self, kets: Sequence[_Amplitude], interaction: Vertex | None, bras: Sequence[_Amplitude]
+    ) -> Iterator[tuple[Fraction, Diagram]]:
+        below, above = ([amplitude.vertex for amplitude in side] for side in (kets, bras))
+        for factor, diagram in cluster_diagrams(below, interaction, above):
+            if self._perturbation.allows(diagram):
+                for drawn in goldstone_diagrams(diagram) if self._perturbation.spin_free else [diagram]:
+                    yield factor, drawn
+
+
+@lru_cache(maxsize=8)
+def series(perturbation: Perturbation) -> Series:
+    return Series(perturbation)
+
+
+def _products(amplitudes: Sequence[_Amplitude], order: int, most: int) -> Iterator[tuple[_Amplitude, ...]]:
+    """The products of at most `most` amplitudes whose orders add up to `order`."""
+    if order == 0:
+        yield ()
+    for number, first in enumerate(amplitudes if most else ()):
+        if first.order <= order:
+            yield from (
+                (first, *rest) for rest in _products(amplitudes[number:], order - first.order, most - 1)
+            )
+
+
+def _rank(amplitudes: Sequence[_Amplitude]) -> int:
+    return sum(amplitude.rank for amplitude in amplitudes)
+
+
+def _term(diagram: Diagram, factor: Fraction, bras: int) -> Term:
+    """The amplitudes hold the denominators, so the cuts have none."""
+    term = rules.term(diagram)
+    kets = len(term.tensors) - bras
+    tensors = term.tensors[:kets] + tuple(tensor._replace(adjoint=True) for tensor in term.tensors[kets:])
+    return replace(term, coefficient=factor * term.coefficient, tensors=tensors, denominators=())

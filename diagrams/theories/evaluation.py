@@ -1,0 +1,148 @@
+"""What every theory does to get numbers: fit its terms to a system and a budget, then run them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from diagrams.algebra.factorize import Factorizer
+from diagrams.algebra.paths import Sizes
+from diagrams.engine import laplace
+from diagrams.engine.labels import Spaces, label
+from diagrams.engine.plan import Schedule, schedule
+from diagrams.errors import RefusedError
+from diagrams.systems.reference import Outline, Reference, Vertices
+
+if TYPE_CHECKING:
+    from diagrams.engine.execute import Remote
+    from diagrams.engine.journal import Journal
+    from diagrams.engine.tasks import Array, Indices
+
+# A denominator counts as zero up to so many times what counts as zero among the matrix elements.
+_VANISHING = 10
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory: int
+    threads: int
+
+
+@dataclass(frozen=True)
+class Job:
+    schedule: Schedule
+    spin_free: bool
+    rule: laplace.Rule | None
+
+
+def spaces_of(outline: Outline, spin_free: bool) -> Spaces:
+    orbitals = outline.spatial if spin_free else outline.spin_orbitals
+    assert orbitals
+    labels = list(map(label, orbitals.irreps, orbitals.charges))
+    return Spaces({"hole": labels[: orbitals.holes], "particle": labels[orbitals.holes :]})
+
+
+def make_job(
+    outline: Outline,
+    budget: Budget,
+    add_terms: Callable[[Factorizer], None],
+    *,
+    spin_free: bool,
+    rule: laplace.Rule | None = None,
+) -> Job:
+    """The fastest job within the budget; if there is none, the leanest."""
+    spaces = spaces_of(outline, spin_free)
+    labels = spaces.labels["hole"] + spaces.labels["particle"]
+    counts = {space: len(values) for space, values in spaces.labels.items()}
+    # One over the chance that two orbitals have the same label.
+    blocks = len(labels) ** 2 / sum(count**2 for count in Counter(labels).values()) if labels else 1
+    itemsize, points = 16 if outline.is_complex else 8, len(rule.nodes) if rule else 0
+    memory = budget.memory - outline.integral_bytes
+    best = None
+    # Intermediates are first allowed a good part of the memory, and less if they then crowd each other.
+    for share in (4, 32):
+        factorizer = Factorizer(Sizes(counts, blocks, max(memory, 0) / itemsize / share), points)
+        add_terms(factorizer)
+        found = schedule(
+            factorizer.program, spaces, itemsize=itemsize, memory=memory, threads=budget.threads,
+            laplace_points=points,
+        )  # fmt: skip
+        best = found if best is None or found.peak_bytes < best.peak_bytes else best
+        if found.peak_bytes <= memory or found.peak_bytes > 100 * budget.memory:
+            break
+    assert best
+    return Job(best, spin_free, rule)
+
+
+def laplace_rule(reference: Reference, highest_rank: int) -> laplace.Rule | None:
+    """A rule for every denominator up to this rank, if a gap keeps them all away from zero."""
+    holes, particles = np.split(reference.spin_orbitals.energies, [reference.outline.spin_orbitals.holes])
+    if not len(holes) or not len(particles):
+        return None
+    # Only cuts of rank 3 or more are integrated.
+    lowest, highest = 3 * (particles.min() - holes.max()), highest_rank * (particles.max() - holes.min())
+    has_gap = lowest > max(highest / laplace.WIDEST_RATIO, 3 * _VANISHING * reference.negligible)
+    return laplace.rule(lowest, max(lowest, highest)) if has_gap else None
+
+
+def run(
+    job: Job,
+    reference: Reference,
+    *,
+    advance: Callable[[float], None] = lambda cost: None,
+    journal: "Journal | None" = None,
+    remote: "Remote | None" = None,
+) -> Iterator[tuple[str, complex]]:
+    """The outputs of a job as they become known."""
+    # Compiled code takes a while to load, which a plan or a refusal should not wait for.
+    from diagrams.engine.execute import Execution
+    from diagrams.engine.tasks import Setting, VanishingDenominatorError
+
+    vertices = reference.spatial if job.spin_free else reference.spin_orbitals
+    assert vertices
+    holes = len(job.schedule.spaces.labels["hole"])
+    offsets = {"hole": 0, "particle": holes}
+
+    def source(upper: "Indices", lower: "Indices") -> "Array":
+        return vertices.elements(
+            *([values + offsets[space] for space, values in side] for side in (upper, lower))
+        )
+
+    setting = Setting(
+        job.schedule.spaces,
+        job.schedule.shapes,
+        _signed_energies(vertices, holes),
+        np.complex128 if reference.outline.is_complex else np.float64,
+        _VANISHING * reference.negligible,
+        reference.negligible,
+        job.rule,
+    )
+    execution = Execution(job.schedule, setting, source, advance=advance, journal=journal, remote=remote)
+    try:
+        for name, value in execution.outputs():
+            if not isfinite(abs(value)):
+                raise RefusedError(
+                    f"the term {name} overflows: the perturbation is far too large for the gap"
+                )
+            yield name, value
+    except VanishingDenominatorError as error:
+        sources, targets = (
+            ", ".join(
+                vertices.names[value + offsets[space]] for space, value in error.args[0] if space == wanted
+            )
+            for wanted in offsets
+        )
+        raise RefusedError(
+            f"the denominator of the excitation from orbitals {sources} to {targets} vanishes: that state is "
+            "degenerate with the reference and coupled to it; choose a reference with a gap"
+        ) from None
+
+
+def _signed_energies(vertices: Vertices, holes: int) -> dict[str, "Array"]:
+    """Counted from the middle of the gap, which cancels in a denominator and keeps exponentials small."""
+    below, above = np.split(vertices.energies, [holes])
+    middle = (below.max(initial=-inf) + above.min(initial=inf)) / 2 if len(below) and len(above) else 0
+    return {"hole": below - middle, "particle": middle - above}
