@@ -4,10 +4,9 @@ General path finders price dense arrays. Here a step is priced with its antisymm
 another term has already paid for is free, and no step may straddle a cut that carries a denominator.
 """
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import comb, factorial, inf, prod
+from math import factorial, inf, prod
 from typing import Generic, NamedTuple, TypeVar
 
 # In floating-point operations of a matrix product: moving an element to or from it, and starting a step.
@@ -77,6 +76,7 @@ class PathFinder(Generic[Known]):
         """`cuts` are the bit sets below each denominator; a damped step is done `repeats` times."""
         self._bundles, self._cuts, self._sizes = bundles, cuts, sizes
         self._repeats, self._look_up = repeats, look_up
+        self._extents = [(sizes.counts[bundle.space], len(bundle.indices)) for bundle in bundles]
         self._all = (1 << len(leaves)) - 1
         self._groups: dict[int, dict[int, Hashable]] = {}
         self._best = {1 << n: Node(1 << n, 0.0, (), leaf) for n, leaf in enumerate(leaves)}
@@ -144,12 +144,16 @@ class PathFinder(Generic[Known]):
 
     def _tuples(self, numbers: Mapping[int, Hashable], other: Mapping[int, Hashable]) -> float:
         """How many values the lines in both mappings take, packed where both put them in one group."""
-        classes: Counter[tuple[str, Hashable, Hashable]] = Counter()
-        for number, group in numbers.items():
-            if number in other:
-                bundle = self._bundles[number]
-                classes[bundle.space, group, other[number]] += len(bundle.indices)
-        return float(prod(comb(self._sizes.counts[key[0]], count) for key, count in classes.items()))
+        classes: dict[tuple[Hashable, Hashable], int] = {}
+        total = 1.0
+        for number in numbers.keys() & other.keys():
+            values, lines = self._extents[number]
+            key = numbers[number], other[number]
+            before = classes.get(key, 0)
+            classes[key] = before + lines
+            for taken in range(before, before + lines):
+                total *= max(0, values - taken) / (taken + 1)
+        return total
 
     def _overhead(self, members: int) -> tuple[float, int]:
         """The cost of having this intermediate at all, and how often it is made."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import permutations, product
 from math import factorial, prod
 from typing import NamedTuple
@@ -130,15 +130,43 @@ def canonical(
     A given `target` fixes the order of the groups. Without one they are sorted, and the adjoint
     of the whole product counts as one more way to write it.
     """
+    # Many terms ask for the same product under other names for its indices, and for other tensors.
+    indices = list(dict.fromkeys(left.upper + left.lower + right.upper + right.lower))
+    number = {index: n for n, index in enumerate(indices)}.__getitem__
+    names = sorted({left.name, right.name}, key=lambda name: (name == UNIT.name, name))
+    pair = tuple(
+        Tensor(str(names.index(name)), tuple(map(number, above)), tuple(map(number, below)), adjoint)
+        for name, above, below, adjoint in (left, right)
+    )
+    form = _least(
+        pair,
+        tuple(tuple(tuple(map(number, group)) for group in side) for side in (upper, lower)),
+        tuple(shapes[name] for name in names),
+        tuple(damping.get(index, 0) for index in indices) if damping else (),
+        target,
+    )
+    first, second = (Tensor(names[int(tensor.name)], *tensor[1:]) for tensor in form.product[:2])
+    above, below = (tuple(tuple([indices[n] for n in group]) for group in side) for side in form[2:4])
+    return Canonical(Product(first, second, *form.product[2:]), form.sign, above, below, form.adjoint)
+
+
+@lru_cache(maxsize=1 << 15)
+def _least(
+    tensors: tuple[Tensor, ...],
+    groups: tuple[Groups, ...],
+    own_shapes: tuple[Shape, ...],
+    masks: tuple[int, ...],
+    target: Shape | None,
+) -> Canonical:
+    shapes, damping = {str(n): shape for n, shape in enumerate(own_shapes)}, dict(enumerate(masks))
     forms = []
     for adjoint in (False,) if target else (False, True):
-        pair = [_adjoint(tensor, shapes) for tensor in (left, right)] if adjoint else [left, right]
-        pair.sort(key=_identity)
+        pair = sorted((_adjoint(tensor, shapes) if adjoint else tensor for tensor in tensors), key=_identity)
         orders = [pair, pair[::-1]] if _identity(pair[0]) == _identity(pair[1]) else [pair]
-        sides = (lower, upper) if adjoint else (upper, lower)
+        sides = (groups[1], groups[0]) if adjoint else (groups[0], groups[1])
         for first, second in orders:
-            for tensors in product(_spellings(first, shapes), _spellings(second, shapes)):
-                forms.append(_relabelled(tensors, sides, shapes, damping, target, adjoint))
+            for spelled in product(_spellings(first, shapes), _spellings(second, shapes)):
+                forms.append(_relabelled(spelled, sides, shapes, damping, target, adjoint))
     return min(forms, key=lambda form: form.product)
 
 
@@ -189,8 +217,8 @@ def _slot_groups(upper: Side, lower: Side) -> tuple[int, ...]:
     return tuple(number for number, group in enumerate(upper + lower) for _ in range(group.size))
 
 
-def _identity(tensor: Tensor) -> tuple[bool, str, bool]:
-    return tensor == UNIT, tensor.name, tensor.adjoint
+def _identity(tensor: Tensor) -> tuple[str, bool]:
+    return tensor.name, tensor.adjoint
 
 
 def _adjoint(tensor: Tensor, shapes: Mapping[str, Shape]) -> Tensor:

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf, isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from diagrams.algebra.factorize import Factorizer
+from diagrams.algebra.cache import cached
+from diagrams.algebra.factorize import Factorizer, Program
 from diagrams.algebra.paths import Sizes
 from diagrams.engine import laplace
 from diagrams.engine.labels import Spaces, label
@@ -50,10 +52,14 @@ def make_job(
     budget: Budget,
     add_terms: Callable[[Factorizer], None],
     *,
+    description: object,
     spin_free: bool,
     rule: laplace.Rule | None = None,
 ) -> Job:
-    """The fastest job within the budget; if there is none, the leanest."""
+    """The fastest job within the budget; if there is none, the leanest.
+
+    The `description` says all that decides which terms are added, since their factorization is cached.
+    """
     spaces = spaces_of(outline, spin_free)
     labels = spaces.labels["hole"] + spaces.labels["particle"]
     counts = {space: len(values) for space, values in spaces.labels.items()}
@@ -64,10 +70,11 @@ def make_job(
     best = None
     # Intermediates are first allowed a good part of the memory, and less if they then crowd each other.
     for share in (4, 32):
-        factorizer = Factorizer(Sizes(counts, blocks, max(memory, 0) / itemsize / share), points)
-        add_terms(factorizer)
+        # Rounded down coarsely, so that a little more or less free memory changes nothing.
+        sizes = Sizes(counts, blocks, 4 ** (max(1, memory // itemsize // share).bit_length() // 2) // 2)
+        program = cached((description, sizes, points), partial(_factorized, sizes, points, add_terms))
         found = schedule(
-            factorizer.program, spaces, itemsize=itemsize, memory=memory, threads=budget.threads,
+            program, spaces, itemsize=itemsize, memory=memory, threads=budget.threads,
             laplace_points=points,
         )  # fmt: skip
         best = found if best is None or found.peak_bytes < best.peak_bytes else best
@@ -75,6 +82,12 @@ def make_job(
             break
     assert best
     return Job(best, spin_free, rule)
+
+
+def _factorized(sizes: Sizes, laplace_points: int, add_terms: Callable[[Factorizer], None]) -> Program:
+    factorizer = Factorizer(sizes, laplace_points)
+    add_terms(factorizer)
+    return factorizer.program
 
 
 def laplace_rule(reference: Reference, highest_rank: int) -> laplace.Rule | None:

@@ -1,6 +1,6 @@
 """The Rayleigh-Schrödinger energy: the linked closed diagrams, with a denominator on every cut."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from diagrams.algebra import rules
 from diagrams.algebra.blocks import amplitude_shape
@@ -65,9 +65,13 @@ def whole_orders(outline: Outline, order: int, budget: Budget, spin_free: bool |
     if spin_free is None:
         spin_free = _is_spin_free(outline, order)
     check_order(order, perturbation_of(outline).ranks)
-    terms = series(perturbation_of(outline, spin_free))
+    perturbation = perturbation_of(outline, spin_free)
     return make_job(
-        outline, budget, lambda factorizer: terms.add_orders(factorizer, order), spin_free=spin_free
+        outline,
+        budget,
+        lambda factorizer: series(perturbation).add_orders(factorizer, order),
+        description=("orders", perturbation, order),
+        spin_free=spin_free,
     )
 
 
@@ -77,8 +81,8 @@ def diagrams_through(outline: Outline, order: int) -> list[Diagram]:
     families = [Family.checked(n, "hugenholtz", ranks, "linked") for n in range(2, order + 1)]
     if (count := sum(map(count_diagrams, families))) > _MOST_DIAGRAMS:
         raise RefusedError(
-            f"there are {count:,} diagrams through order {order}, and the limit for evaluating them all one by "
-            f"one is {_MOST_DIAGRAMS:,}: take a lower order, or choose some by id (--diagrams)"
+            f"there are {count:,} diagrams through order {order}, and the limit for evaluating them all "
+            f"is {_MOST_DIAGRAMS:,}: take a lower order, or choose some by id (--diagrams)"
         )
     return [diagram for family in families for diagram in family_diagrams(family)]
 
@@ -108,7 +112,7 @@ def single_diagrams(
 
 
 def _diagram_job(
-    outline: Outline, diagrams: Iterable[Diagram], budget: Budget, rule: Rule | None, spin_free: bool
+    outline: Outline, diagrams: Collection[Diagram], budget: Budget, rule: Rule | None, spin_free: bool
 ) -> Job:
     perturbation = perturbation_of(outline)
 
@@ -119,4 +123,5 @@ def _diagram_job(
                 diagram.id, [rules.term(diagram)] * (present and perturbation.allows(diagram))
             )
 
-    return make_job(outline, budget, add_terms, spin_free=spin_free, rule=rule)
+    description = "diagrams", perturbation, [diagram.id for diagram in diagrams]
+    return make_job(outline, budget, add_terms, description=description, spin_free=spin_free, rule=rule)
