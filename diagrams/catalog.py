@@ -1,7 +1,6 @@
 """The closed diagrams of the ground-state energy: count them, list them, look them up, get their formulas."""
 
 from collections.abc import Iterable, Iterator
-from math import factorial, prod
 
 from diagrams.algebra import rules
 from diagrams.algebra.term import Term
@@ -10,7 +9,7 @@ from diagrams.graph.counting import count_diagrams
 from diagrams.graph.diagram import Diagram, Style
 from diagrams.graph.enumeration import family_diagrams
 from diagrams.graph.family import DiagramSet, Family
-from diagrams.graph.goldstone import goldstone_diagrams
+from diagrams.graph.goldstone import fewest_goldstone, goldstone_diagrams
 from diagrams.graph.lookup import from_id
 
 __all__ = ["count", "diagram", "goldstone", "hugenholtz", "term", "to_goldstone"]
@@ -50,8 +49,7 @@ def diagram(id: str) -> Diagram:
 def to_goldstone(diagram: Diagram) -> tuple[Diagram, ...]:
     """The Goldstone diagrams that a Hugenholtz diagram stands for."""
     _require_diagram(diagram)
-    # Their weights, none above 1, add up to this.
-    at_least = int(diagram.weight * prod(factorial(vertex.rank) for vertex in diagram.vertices))
+    at_least = fewest_goldstone(diagram)
     if diagram.style == "hugenholtz" and at_least > _MOST_GOLDSTONE:
         raise RefusedError(
             f"{diagram.id} has at least {at_least:,} Goldstone diagrams, and the limit is "
@@ -73,3 +71,16 @@ def term(diagram: Diagram) -> Term:
 def _require_diagram(value: object) -> None:
     if not isinstance(value, Diagram):
         raise RefusedError(f"{value!r} is not a Diagram: get one from diagram(id) or hugenholtz(order)")
+
+
+def _notebook_picture(diagram: Diagram) -> str | None:
+    """What cannot be drawn is shown as text."""
+    from diagrams.render.picture import Picture
+
+    try:
+        return Picture.of(diagram, labels=True)._repr_svg_()
+    except RefusedError:
+        return None
+
+
+Diagram._draw_svg = _notebook_picture

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from diagrams.algebra import printing
+from diagrams.algebra import latex, printing
 from diagrams.graph.diagram import Space
 
 # The tensor of an interaction vertex, by its rank.
@@ -41,6 +41,13 @@ class Term:
     def text(self) -> str:
         """The formula on one line, such as `+1/4 <ab||ij> <ij||ab> / D(ij,ab)`."""
         return printing.text(self)
+
+    def latex(self) -> str:
+        """The formula for math mode, with its sum written out."""
+        return latex.formula(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
 
     def einsum(self) -> str:
         """A Python expression for the value, in `np`, the tensors, the energies `eps` and slices `h`, `p`."""

@@ -10,11 +10,11 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from diagrams.cli import count, energy, expr, listing
+from diagrams.cli import count, draw, energy, expr, gallery, listing
 from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
 
 # Each has add_parser(commands), which sets the default `run`: a function of the parsed arguments.
-_COMMANDS = (count, listing, expr, energy)
+_COMMANDS = (count, listing, expr, draw, gallery, energy)
 
 
 class _Parser(argparse.ArgumentParser):

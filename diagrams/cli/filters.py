@@ -1,10 +1,7 @@
-"""The flags that say which diagrams a command is about, and the streamed JSON that lists them."""
+"""The flags that say which diagrams a command is about."""
 
 import argparse
-import json
 import re
-import sys
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from diagrams.errors import RefusedError
@@ -16,8 +13,10 @@ if TYPE_CHECKING:
 _FILTERS = ("order", "style", "vertices", "set", "rank")
 
 
-def add_family_flags(parser: argparse.ArgumentParser, *, order_required: bool = True) -> None:
-    parser.add_argument("--order", type=int, required=order_required, metavar="N", help="number of vertices")
+def add_family_flags(parser: argparse.ArgumentParser, **order: Any) -> None:
+    """`order` replaces settings of the flag --order."""
+    usual: dict[str, Any] = {"type": int, "required": True, "metavar": "N", "help": "number of vertices"}
+    parser.add_argument("--order", **(usual | order))
     parser.add_argument("--style", choices=("hugenholtz", "goldstone"), help="default: hugenholtz")
     parser.add_argument(
         "--vertices",
@@ -33,18 +32,27 @@ def add_family_flags(parser: argparse.ArgumentParser, *, order_required: bool = 
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_selection_flags(parser: argparse.ArgumentParser) -> None:
+def add_selection_flags(parser: argparse.ArgumentParser, **order: Any) -> None:
     """The family flags, for commands that can also pick single diagrams."""
     parser.add_argument("ids", nargs="*", metavar="ID", help="diagrams by id, in place of --order")
-    add_family_flags(parser, order_required=False)
-    parser.add_argument("--rank", type=int, metavar="R", help="only diagrams that have a cut of rank R")
+    add_family_flags(parser, required=False, **order)
+    parser.add_argument(
+        "--rank",
+        type=int,
+        metavar="R",
+        help="only singles (1), doubles (2), triples (3), ...: the highest rank of a cut is R, "
+        "or the lowest if none exceeds 2",
+    )
 
 
-def chosen_family(options: argparse.Namespace) -> "Family":
+def chosen_family(options: argparse.Namespace, order: int | None = None) -> "Family":
     from diagrams.graph.family import Family
 
     return Family.checked(
-        options.order, options.style or "hugenholtz", options.vertices or (2,), options.set or "linked"
+        options.order if order is None else order,
+        options.style or "hugenholtz",
+        options.vertices or (2,),
+        options.set or "linked",
     )
 
 
@@ -63,15 +71,6 @@ def chosen_by_id(options: argparse.Namespace) -> "list[Diagram]":
             f"--rank counts the particle lines across a cut: give 0 or more, not {options.rank}"
         )
     return named
-
-
-def print_json_stream(key: str, records: Iterable[dict[str, Any]]) -> None:
-    """One object with the records under `key` and their `count`, written as they come."""
-    count = 0
-    sys.stdout.write(f'{{"{key}": [')
-    for count, record in enumerate(records, 1):
-        sys.stdout.write(("\n" if count == 1 else ",\n") + json.dumps(record))
-    sys.stdout.write(f'\n], "count": {count}}}\n')
 
 
 def _vertex_ranks(text: str) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from diagrams.cli.filters import add_selection_flags, chosen_by_id, chosen_family, print_json_stream
+from diagrams.cli.filters import add_selection_flags, chosen_by_id, chosen_family
 from diagrams.errors import RefusedError
 
 
@@ -27,20 +27,21 @@ def _run(options: argparse.Namespace) -> None:
         _print_matrices(options)
         return
 
-    from diagrams.graph.enumeration import family_diagrams
-    from diagrams.render.table import diagram_record, table_lines
+    from diagrams.graph.summary import Summary, family_summaries, summary
+    from diagrams.render.streams import json_pieces
+    from diagrams.render.table import table_lines
 
     if named := chosen_by_id(options):
-        diagrams = iter(named)
+        diagrams = iter([summary(diagram) for diagram in named])
         widest = max(len(diagram.id) for diagram in named)
         order = max(diagram.order for diagram in named)
     else:
         family = chosen_family(options)
-        diagrams = family_diagrams(family, rank=options.rank)
+        diagrams = family_summaries(family, rank=options.rank)
         order, lines = family.order, family.order * max(family.vertices)
         widest = lines + (order if family.style == "hugenholtz" else lines // 2)
     if options.json:
-        print_json_stream("diagrams", map(diagram_record, diagrams))
+        sys.stdout.writelines(json_pieces("diagrams", map(Summary._asdict, diagrams)))
     else:
         sys.stdout.writelines(table_lines(diagrams, id_width=widest, order=order))
 

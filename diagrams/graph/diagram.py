@@ -1,12 +1,12 @@
 """The immutable diagram, and what can be read off it."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import factorial, prod
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from diagrams.errors import RefusedError
 from diagrams.graph import ids
@@ -41,6 +41,11 @@ class Line(NamedTuple):
     folded: bool = False
 
 
+def class_rank(ranks: Sequence[int]) -> int:
+    # Nearly every diagram passes through doubles, so its class is named after what else it reaches.
+    return max(ranks) if max(ranks, default=0) > 2 else min(ranks, default=0)
+
+
 @dataclass(frozen=True, repr=False)
 class Diagram:
     """Vertices from the bottom up, the lines between them, and the cuts that carry a denominator.
@@ -53,6 +58,9 @@ class Diagram:
     lines: tuple[Line, ...]
     cuts: tuple[tuple[int, ...], ...]
     style: Style = "hugenholtz"
+
+    # Graphs know nothing of pictures, so the layer above says how Jupyter gets one.
+    _draw_svg: ClassVar[Callable[["Diagram"], str | None]] = staticmethod(lambda _: None)
 
     @classmethod
     def from_adjacency(cls, adjacency: Any, vertices: Sequence[Vertex] | None = None) -> Self:
@@ -89,6 +97,9 @@ class Diagram:
         except RefusedError:
             return f"<Diagram of {len(self.vertices)} vertices and {len(self.lines)} lines>"
 
+    def _repr_svg_(self) -> str | None:
+        return Diagram._draw_svg(self)
+
     @cached_property
     def id(self) -> str:
         """A name that spells out how the vertices of a closed diagram are joined, and so never changes."""
@@ -118,6 +129,11 @@ class Diagram:
     def ranks(self) -> tuple[int, ...]:
         """The number of particle lines across each cut: the excitation level of that intermediate state."""
         return tuple([self.lines[n].space for n in cut].count("particle") for cut in self.cuts)
+
+    @property
+    def rank(self) -> int:
+        """Its class, from 1 for singles: the highest of `ranks`, or the lowest if none exceeds 2."""
+        return class_rank(self.ranks)
 
     @cached_property
     def parts(self) -> tuple[tuple[int, ...], ...]:

@@ -19,7 +19,7 @@ LONGEST_LISTING = 10**9
 
 
 def family_matrices(family: Family, *, rank: int | None = None) -> Iterator[Matrices]:
-    """Batches of adjacency matrices; with `rank`, only those that have a cut of that rank.
+    """Batches of adjacency matrices; with `rank`, only those of that `Diagram.rank`.
 
     A family beyond reach is refused by this call, not by the first step of the iteration.
     """
@@ -63,8 +63,11 @@ def _select(batch: Matrices, wanted: DiagramSet, rank: int | None) -> Matrices:
     if wanted == "linked":
         batch = batch[_are_connected(batch)]
     elif wanted == "bw":
-        batch = batch[_cut_ranks(batch).all(axis=0)]
-    return batch if rank is None else batch[(_cut_ranks(batch) == rank).any(axis=0)]
+        batch = batch[cut_ranks(batch).all(axis=0)]
+    if rank is None or not len(batch):
+        return batch
+    ranks = cut_ranks(batch)
+    return batch[np.where(ranks.max(axis=0) > 2, ranks.max(axis=0), ranks.min(axis=0)) == rank]
 
 
 def _are_connected(batch: Matrices) -> NDArray[np.bool_]:
@@ -79,7 +82,7 @@ def _are_connected(batch: Matrices) -> NDArray[np.bool_]:
     return np.asarray(reached.all(axis=0))
 
 
-def _cut_ranks(batch: Matrices) -> NDArray[np.uint8]:
+def cut_ranks(batch: Matrices) -> NDArray[np.uint8]:
     """The particle lines across each cut of each diagram, as (cuts, count)."""
     lines = np.ascontiguousarray(batch.transpose(1, 2, 0))
     ranks = np.empty((len(lines) - 1, len(batch)), np.uint8)

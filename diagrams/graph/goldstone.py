@@ -1,7 +1,11 @@
 """From a Hugenholtz diagram to its Goldstone diagrams."""
 
+from collections.abc import Iterator
+from math import factorial, prod
+
+from diagrams.graph import ids
 from diagrams.graph.diagram import Diagram
-from diagrams.graph.loops import decompositions
+from diagrams.graph.loops import Word, canonical, decompositions
 
 
 def goldstone_diagrams(diagram: Diagram) -> tuple[Diagram, ...]:
@@ -12,6 +16,24 @@ def goldstone_diagrams(diagram: Diagram) -> tuple[Diagram, ...]:
     """
     if diagram.style == "goldstone":
         return (diagram,)
+    return tuple(map(diagram.with_loops, _ways(diagram)))
+
+
+def goldstone_ids(diagram: Diagram) -> list[str]:
+    """The ids of the Goldstone diagrams of a Hugenholtz diagram, without the work of making them."""
+    ends = diagram.closed_ends()
+    sources = [ends[group[0]][0] for group in diagram.line_classes]
+    return [
+        ids.spell("G", canonical(tuple([sources[letter] for letter in loop]) for loop in loops))
+        for loops in _ways(diagram)
+    ]
+
+
+def fewest_goldstone(diagram: Diagram) -> int:
+    """A Hugenholtz diagram has at least so many: their weights, none above 1, add up to this."""
+    return int(diagram.weight * prod(factorial(vertex.rank) for vertex in diagram.vertices))
+
+
+def _ways(diagram: Diagram) -> Iterator[tuple[Word, ...]]:
     ends, classes = diagram.closed_ends(), diagram.line_classes
-    ways = decompositions([ends[group[0]] for group in classes], [len(group) for group in classes])
-    return tuple(map(diagram.with_loops, ways))
+    return decompositions([ends[group[0]] for group in classes], [len(group) for group in classes])

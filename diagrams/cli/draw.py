@@ -1,0 +1,29 @@
+"""mbpt draw."""
+
+import argparse
+import json
+from typing import Any
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "draw",
+        help="draw a diagram",
+        description="Draw a Hugenholtz diagram (an id with H) or a Goldstone diagram (an id with G).",
+        epilog="example: mbpt draw H12-02-01 --labels --out ring.svg",
+    )
+    parser.add_argument("id", metavar="ID", help="as 'mbpt list' shows it")
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="the ending chooses: .svg, .tex, .tikz, .dot, .pdf, .png"
+    )
+    parser.add_argument("--labels", action="store_true", help="write the indices of the formula by the lines")
+    parser.add_argument("--cuts", action="store_true", help="mark the intermediate states")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from diagrams.publish import draw
+
+    path = str(draw(options.id, labels=options.labels, cuts=options.cuts).save(options.out))
+    print(json.dumps({"id": options.id, "file": path}) if options.json else f"wrote {path!r}")

@@ -1,0 +1,116 @@
+"""mbpt gallery."""
+
+import argparse
+import json
+import os
+import re
+from typing import TYPE_CHECKING, Any
+
+from diagrams.cli import source
+from diagrams.cli.filters import add_selection_flags, chosen_by_id, chosen_family
+from diagrams.errors import RefusedError
+
+if TYPE_CHECKING:
+    from diagrams.graph.diagram import Diagram
+
+
+class _SourceAsFlag:
+    """Passes arguments on to a parser, but turns the positional SOURCE into --source."""
+
+    def __init__(self, parser: argparse.ArgumentParser) -> None:
+        self._parser = parser
+        self.add_argument_group = parser.add_argument_group
+
+    def add_argument(self, name: str, **settings: Any) -> None:
+        if name == "source":
+            name = "--source"
+            settings = {
+                "metavar": "SOURCE",
+                "help": "give each card its value for this system, such as water",
+            }
+        self._parser.add_argument(name, **settings)
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "gallery",
+        help="write a web page and LaTeX documents of diagrams",
+        description="Write index.html, which opens from disk, and a LaTeX document for each order.",
+        epilog="example: mbpt gallery --order 2-4 --source water --out gallery",
+    )
+    add_selection_flags(parser, type=_orders, metavar="LIST", help="orders, such as 4 or 2-4")
+    parser.add_argument("--out", required=True, metavar="FOLDER", help="other files in it are left alone")
+    parser.add_argument("--title", metavar="TEXT", help="the heading of the page and of the documents")
+    as_flag: Any = _SourceAsFlag(parser)
+    source.add_arguments(as_flag)
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from diagrams.publish import gallery
+
+    diagrams = list(dict.fromkeys(chosen_by_id(options))) or _filtered(options)
+    settings = {} if options.title is None else {"title": options.title}
+    page = str(gallery(diagrams, out=options.out, **settings, **_source_settings(options)))
+    count = len(diagrams)
+    told = f"wrote {count:,} card{'s' * (count != 1)} to {page!r}"
+    print(json.dumps({"page": page, "count": count}) if options.json else told)
+
+
+def _filtered(options: argparse.Namespace) -> "list[Diagram]":
+    from itertools import chain, islice
+
+    from diagrams.graph.counting import count_diagrams
+    from diagrams.graph.enumeration import family_diagrams
+    from diagrams.publish import MOST_CARDS
+
+    families = [chosen_family(options, order) for order in options.order]
+    total = sum(map(count_diagrams, families))
+    count = f"{total:,}" if total < 10**15 and options.rank is None else f"more than {MOST_CARDS:,}"
+    # A rank is picked out of a whole listing, which is only worth a wait where it is short.
+    if total <= (MOST_CARDS if options.rank is None else 1000 * MOST_CARDS):
+        found = chain.from_iterable(family_diagrams(family, rank=options.rank) for family in families)
+        diagrams = list(islice(found, MOST_CARDS + 1))
+        if not diagrams:
+            raise RefusedError("no diagram passes these filters: take an order from 2 up, or another --rank")
+        if len(diagrams) <= MOST_CARDS:
+            return diagrams
+    raise RefusedError(
+        f"{count} diagrams are too many for a gallery, which holds {MOST_CARDS:,}: narrow it with a lower "
+        "--order, --rank R, --style hugenholtz, --vertices 2 or --set linked, or name diagrams by id"
+    )
+
+
+def _source_settings(options: argparse.Namespace) -> dict[str, Any]:
+    loading = source.load_options(options)
+    given = {name: value for name, value in loading.items() if value is not None}
+    if options.source is None:
+        if given or options.frozen or options.orbitals != "semicanonical":
+            raise RefusedError("flags for a system need the system: add --source SOURCE, or leave them out")
+        return {}
+
+    from diagrams.systems.sources import load
+
+    # The page may be published, and the folders of its author are nobody's business.
+    name = os.path.basename(options.source) if os.path.exists(options.source) else options.source
+    details = [f"{key.replace('_', ' ')} {_as_typed(value)}" for key, value in given.items()]
+    return {
+        "source": load(options.source, **loading),
+        "source_name": ", ".join([name, *details]),
+        "frozen": options.frozen,
+        "orbitals": options.orbitals,
+    }
+
+
+def _as_typed(value: object) -> str:
+    return ",".join(str(orbital + 1) for orbital in value) if isinstance(value, tuple) else str(value)
+
+
+def _orders(text: str) -> list[int]:
+    orders: set[int] = set()
+    for item in text.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,2})(?:-([0-9]{1,2}))?\s*", item)
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise argparse.ArgumentTypeError(f"list orders such as 4 or 2-4, not {text!r}")
+        orders.update(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return sorted(orders)

@@ -1,0 +1,112 @@
+"""What a listing says of each diagram, worked out for whole batches of adjacency matrices at once."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate
+from math import factorial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagrams.graph import ids
+from diagrams.graph.diagram import Diagram, Style, class_rank
+from diagrams.graph.enumeration import cut_ranks, family_diagrams, family_matrices
+from diagrams.graph.family import Family
+from diagrams.graph.matrices import Matrices
+
+Groups = tuple[tuple[int, ...], ...]
+
+_FACTORIALS = np.array([factorial(count) for count in range(4)])
+
+
+class Summary(NamedTuple):
+    """The attributes of a `Diagram`, but with the id of the conjugate and the weight as text."""
+
+    id: str
+    style: Style
+    order: int
+    adjacency: Groups
+    ranks: tuple[int, ...]
+    rank: int
+    parts: Groups
+    linked: bool
+    conjugate: str
+    equivalent_lines: Groups
+    loops: int
+    sign: int
+    weight: str
+
+
+def summary(diagram: Diagram) -> Summary:
+    texts = {"conjugate": diagram.conjugate.id, "weight": str(diagram.weight)}
+    return Summary._make(texts.get(name) or getattr(diagram, name) for name in Summary._fields)
+
+
+def family_summaries(family: Family, *, rank: int | None = None) -> Iterator[Summary]:
+    if family.style == "goldstone":
+        return map(summary, family_diagrams(family, rank=rank))
+    return (one for batch in family_matrices(family, rank=rank) for one in _batch_summaries(batch))
+
+
+def _batch_summaries(batch: Matrices) -> Iterator[Summary]:
+    """All matrices of a batch have the same row sums."""
+    count, size, _ = batch.shape
+    targets = np.repeat(np.tile(np.arange(size), count * size), batch.ravel()).reshape(count, -1)
+    # Lines fill the slots in their order, so the nth line by target goes on as the nth line by source.
+    loops = _cycles(targets.argsort(axis=1, kind="stable"))
+    signs = 1 - 2 * ((np.tril(batch).sum(axis=(1, 2), dtype=np.int64) + loops) % 2)
+    symmetries = _FACTORIALS[batch].prod(axis=(1, 2))
+    conjugates = batch[:, ::-1, ::-1].transpose(0, 2, 1)
+    firsts = list(accumulate(batch[0].sum(axis=1).tolist(), initial=0))
+    columns = batch, conjugates, cut_ranks(batch).T, _lowest_joined(batch), loops, signs, symmetries
+    for rows, mirrored, ranks, lowest, loop_count, sign, symmetry in zip(
+        *(column.tolist() for column in columns), strict=True
+    ):
+        adjacency, parts = tuple(map(tuple, rows)), _parts(tuple(lowest))
+        name, conjugate = ("H" + "-".join([_word(tuple(row)) for row in m]) for m in (adjacency, mirrored))
+        equivalent = sum(map(_equivalent_lines, adjacency, firsts), ())
+        yield Summary(
+            name, "hugenholtz", size, adjacency, tuple(ranks), class_rank(ranks), parts, len(parts) == 1,
+            conjugate, equivalent, loop_count, sign, _weight(symmetry),
+        )  # fmt: skip
+
+
+def _cycles(permutations: NDArray[np.intp]) -> NDArray[np.int64]:
+    """Each cycle has one least member, and doubling the stride finds it."""
+    members = np.arange(permutations.shape[1])
+    least = np.broadcast_to(members, permutations.shape)
+    for _ in range(len(members).bit_length()):
+        least = np.minimum(least, np.take_along_axis(least, permutations, axis=1))
+        permutations = np.take_along_axis(permutations, permutations, axis=1)
+    return np.asarray((least == members).sum(axis=1))
+
+
+def _lowest_joined(batch: Matrices) -> NDArray[np.intp]:
+    """For each vertex, the lowest one of its part."""
+    reached = (batch > 0) | np.eye(batch.shape[1], dtype=bool)
+    for via in range(batch.shape[1]):
+        reached |= reached[:, :, via, None] & reached[:, None, via]
+    return np.asarray(reached.argmax(axis=2))
+
+
+@lru_cache(maxsize=4096)
+def _parts(lowest: tuple[int, ...]) -> Groups:
+    return tuple(tuple(n for n, own in enumerate(lowest) if own == first) for first in sorted(set(lowest)))
+
+
+@lru_cache(maxsize=4096)
+def _word(row: tuple[int, ...]) -> str:
+    return ids.spell("", [tuple(target for target, count in enumerate(row) for _ in range(count))])
+
+
+@lru_cache(maxsize=16384)
+def _equivalent_lines(row: tuple[int, ...], first: int) -> Groups:
+    starts = accumulate(row, initial=first)
+    return tuple(tuple(range(start, start + n)) for start, n in zip(starts, row, strict=False) if n > 1)
+
+
+@lru_cache(maxsize=256)
+def _weight(symmetries: int) -> str:
+    return str(Fraction(1, symmetries))

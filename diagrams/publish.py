@@ -1,0 +1,219 @@
+"""Pictures, formulas and galleries of diagrams."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, get_args
+
+from diagrams import catalog
+from diagrams.algebra.printing import index_letters
+from diagrams.errors import RefusedError
+from diagrams.graph.counting import count_diagrams
+from diagrams.graph.diagram import Diagram
+from diagrams.graph.enumeration import family_diagrams
+from diagrams.graph.family import Family
+from diagrams.render import formulas, standalone
+from diagrams.render.files import Location, as_path
+from diagrams.render.picture import Picture
+from diagrams.render.scene import require_drawable
+from diagrams.render.streams import json_pieces
+
+if TYPE_CHECKING:
+    from diagrams.algebra.equations import Factorized
+    from diagrams.energies import OrbitalChoice
+    from diagrams.systems.hamiltonian import Hamiltonian
+
+__all__ = ["draw", "expression", "gallery"]
+
+Format = Literal["text", "latex", "einsum", "python", "json"]
+Chosen = int | str | Diagram | Iterable[int | str | Diagram]
+
+MOST_CARDS = 2000
+_MOST_FACTORIZED, _HIGHEST_FACTORIZED_ORDER = 2000, 7
+# Factorized formulas are the cheapest for a system of about this size.
+_TYPICAL_SIZES = {"hole": 10, "particle": 100}
+
+
+def draw(diagram: Diagram | str, *, labels: bool = False, cuts: bool = False) -> Picture:
+    """The picture of a diagram or an id, with `svg()`, `tikz()`, `dot()` and `save(path)`.
+
+    `labels` writes the indices of its formula beside the lines, and `cuts` marks the intermediate states.
+    """
+    found = diagram if isinstance(diagram, Diagram) else catalog.diagram(diagram)
+    return Picture.of(found, labels=labels, cuts=cuts)
+
+
+def expression(
+    diagrams: Chosen,
+    *,
+    format: Format = "text",
+    spin_free: bool = False,
+    factorized: bool = False,
+    vertices: Iterable[int] = (2,),
+) -> str:
+    """The formulas of an order, a diagram or an id, or of a list of these.
+
+    An order stands for its linked diagrams with these `vertices`. `spin_free` replaces Hugenholtz diagrams by
+    their Goldstone diagrams. `factorized` writes the sum as products of two tensors at a time.
+    """
+    if isinstance(diagrams, Integral):
+        family = Family.checked(int(diagrams), "goldstone" if spin_free else "hugenholtz", vertices, "linked")
+        return "".join(family_formulas(family, None, format, factorized))
+    return "".join(named_formulas(list(_expanded(diagrams, vertices)), format, spin_free, factorized))
+
+
+def gallery(
+    diagrams: Chosen,
+    *,
+    out: Location,
+    title: str = "Diagrams of the ground-state energy",
+    vertices: Iterable[int] = (2,),
+    source: "Hamiltonian | None" = None,
+    source_name: str = "the given Hamiltonian",
+    frozen: int = 0,
+    orbitals: "OrbitalChoice" = "semicanonical",
+) -> Path:
+    """Write index.html, and a LaTeX document for each order, into the folder `out`; give the page's path.
+
+    `diagrams` and `vertices` are as for `expression`. With a Hamiltonian as `source` each card has its value,
+    for which `frozen` and `orbitals` are as for `energy`.
+    """
+    from diagrams.render.site.build import require_room, write_gallery
+
+    folder = as_path(out)
+    chosen = list(islice(_distinct(_expanded(diagrams, vertices)), MOST_CARDS + 1))
+    if not 0 < len(chosen) <= MOST_CARDS:
+        raise RefusedError(
+            f"a gallery holds 1 to {MOST_CARDS:,} cards: choose {'fewer' if chosen else 'some'} diagrams"
+        )
+    for diagram in chosen:
+        require_drawable(diagram)
+    require_room(folder, {diagram.order for diagram in chosen})
+    values = {}
+    if source is not None and (finite := [diagram for diagram in chosen if all(diagram.cuts)]):
+        from diagrams.energies import evaluate
+
+        found = evaluate(source, finite, frozen=frozen, orbitals=orbitals, progress=True)
+        values = {entry.diagram.id: complex(entry.value, entry.imaginary) for entry in found}
+    settings = [f"{frozen} frozen orbital{'s' * (frozen != 1)}"] * bool(frozen)
+    settings += {"given": ["orbitals as given"], "hf": ["Hartree-Fock orbitals"]}.get(orbitals, [])
+    return write_gallery(
+        folder, chosen, values, title=str(title), source=", ".join([str(source_name), *settings])
+    )
+
+
+def family_formulas(family: Family, rank: int | None, format: Format, factorized: bool) -> Iterator[str]:
+    """Pieces of text as they come. Any refusal is raised by this call."""
+    _require_format(format)
+    spin_free = family.style == "goldstone"
+    if factorized and family.set == "linked" and rank is None and 2 in family.vertices:
+        return _factorized_lines(_factorized_order(family), format, spin_free)
+    diagrams = family_diagrams(family, rank=rank)
+    if family.set == "all" and count_diagrams(family) > count_diagrams(replace(family, set="bw")):
+        raise RefusedError(
+            "--set all has diagrams with an empty cut, whose denominator is zero: use --set bw"
+        )
+    return _formulas(diagrams, format, spin_free, factorized)
+
+
+def named_formulas(
+    diagrams: list[Diagram], format: Format, spin_free: bool, factorized: bool
+) -> Iterator[str]:
+    """As `family_formulas`, for diagrams that are named one by one."""
+    _require_format(format)
+    diagrams = list(_distinct(diagrams))
+    for diagram in diagrams:
+        index_letters(catalog.term(diagram).spaces)
+    if spin_free:
+        diagrams = list(_distinct(chain.from_iterable(map(catalog.to_goldstone, diagrams))))
+    styles = {diagram.style for diagram in diagrams}
+    if len(styles) > 1:
+        raise RefusedError(
+            "H ids are in spin orbitals and G ids are spin-free: give one kind, or --spin-free"
+        )
+    return _formulas(diagrams, format, spin_free or "goldstone" in styles, factorized)
+
+
+def _formulas(
+    diagrams: Iterable[Diagram], format: Format, spin_free: bool, factorized: bool
+) -> Iterator[str]:
+    if factorized:
+        return _factorized_lines(_factorized_sum(diagrams, spin_free), format, spin_free)
+    terms = ((diagram.id, catalog.term(diagram)) for diagram in diagrams)
+    if format == "json":
+        return json_pieces("terms", formulas.term_records(terms))
+    writers = {
+        "text": formulas.text_lines,
+        "latex": formulas.latex_lines,
+        "einsum": formulas.einsum_lines,
+        "python": standalone.module_lines,
+    }
+    return writers[format](terms, spin_free=spin_free)
+
+
+def _factorized_lines(equations: "Factorized", format: Format, spin_free: bool) -> Iterator[str]:
+    from diagrams.render.factorized import WRITERS
+
+    return WRITERS[format](equations, spin_free=spin_free)
+
+
+def _factorized_order(family: Family) -> "Factorized":
+    from diagrams.algebra.equations import factorized
+    from diagrams.algebra.factorize import Factorizer
+    from diagrams.algebra.paths import Sizes
+    from diagrams.theories.amplitudes import Perturbation, series
+
+    spin_free, one_body, three_body = family.style == "goldstone", 1 in family.vertices, 3 in family.vertices
+    highest = _HIGHEST_FACTORIZED_ORDER - 2 * spin_free - 2 * three_body
+    if family.order > highest:
+        raise RefusedError(
+            f"such formulas are factorized through order {highest}, not {family.order}: take a lower order"
+        )
+    factorizer = Factorizer(Sizes(_TYPICAL_SIZES))
+    perturbation = Perturbation(spin_free, one_body, one_body, three_body, highest_rank=3 * family.order)
+    series(perturbation).add_orders(factorizer, family.order)
+    return factorized(factorizer.program, str(family.order), spin_free=spin_free)
+
+
+def _factorized_sum(diagrams: Iterable[Diagram], spin_free: bool) -> "Factorized":
+    from diagrams.algebra.equations import factorized
+    from diagrams.algebra.factorize import Factorizer
+    from diagrams.algebra.paths import Sizes
+
+    chosen = list(islice(diagrams, _MOST_FACTORIZED + 1))
+    if len(chosen) > _MOST_FACTORIZED or any(diagram.order > _HIGHEST_FACTORIZED_ORDER for diagram in chosen):
+        raise RefusedError(
+            f"at most {_MOST_FACTORIZED:,} chosen diagrams, through order {_HIGHEST_FACTORIZED_ORDER}, are "
+            "factorized: choose fewer or lower ones, or a whole order of linked diagrams"
+        )
+    factorizer = Factorizer(Sizes(_TYPICAL_SIZES))
+    factorizer.add_terms("sum", map(catalog.term, chosen))
+    return factorized(factorizer.program, "sum", spin_free=spin_free)
+
+
+def _expanded(chosen: Chosen, vertices: Iterable[int]) -> Iterator[Diagram]:
+    ranks = Family.checked(1, "hugenholtz", vertices, "linked").vertices
+    for item in chosen if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]:
+        if isinstance(item, Integral):
+            yield from catalog.hugenholtz(int(item), vertices=ranks)
+        elif isinstance(item, Diagram | str):
+            yield catalog.diagram(item) if isinstance(item, str) else item
+        else:
+            raise RefusedError(
+                f"{item!r} names no diagram: give an order, a Diagram, or an id such as 'H11-00'"
+            )
+
+
+def _distinct(diagrams: Iterable[Diagram]) -> Iterator[Diagram]:
+    seen = set()
+    for diagram in diagrams:
+        if diagram.id not in seen:
+            seen.add(diagram.id)
+            yield diagram
+
+
+def _require_format(format: str) -> None:
+    if format not in get_args(Format):
+        raise RefusedError(f"unknown format {format!r}: choose from {', '.join(get_args(Format))}")

@@ -1,0 +1,55 @@
+"""Scenes in Graphviz's DOT, with every position fixed, so that `dot` draws and does not rearrange."""
+
+from collections.abc import Iterable
+
+import graphviz
+import numpy as np
+
+from diagrams.render.layout.curves import Point, split
+from diagrams.render.scene import FONT_SIZE, LINE_WIDTH, Scene
+
+_POINTS = 54  # Between successive vertices.
+
+
+def dot(scene: Scene) -> str:
+    """A node for each dot and cross, and an edge for each line, as its arrow leads."""
+    font = {"fontname": "Times-Italic", "fontsize": f"{FONT_SIZE * _POINTS:g}"}
+    graph = graphviz.Digraph(
+        graphviz.escape(scene.title),
+        graph_attr={"layout": "nop2", "bb": _spell([(0, 0), scene.size], ",")},
+        node_attr={"shape": "point", "width": "0", "label": ""},
+        edge_attr={"penwidth": f"{LINE_WIDTH * _POINTS:g}", "arrowsize": "0.7", **font},
+    )
+    names: dict[str, str] = {}
+
+    def node(at: Point, **looks: str) -> str:
+        position = _spell([at])
+        if position not in names:
+            names[position] = f"n{len(names)}"
+            graph.node(names[position], pos=position, **looks)
+        return names[position]
+
+    for at, radius in scene.dots:
+        node(at, width=f"{2 * radius * _POINTS / 72:.3f}")
+    for at in scene.crosses:
+        node(at, shape="plain", label="×", fontname="Helvetica", fontsize="24")
+    for rules, looks in (
+        (scene.interactions, {"style": "dashed"}),
+        (scene.cuts, {"style": "dotted", "color": "gray50"}),
+    ):
+        for start, end in rules:
+            ends = node(start, style="invis"), node(end, style="invis")
+            graph.edge(*ends, pos=_spell([start, start, end, end]), dir="none", **looks)
+    for n, (curve, time, arrow) in enumerate(scene.strokes):
+        # Graphviz has arrows only at the ends of splines, so an edge is two of them.
+        before, after = (piece.tolist() for piece in split(np.array(curve), time))
+        route = f"e,{_spell(arrow[:1])} {_spell(before)};{_spell(after)}"
+        looks = {}
+        if scene.labels:
+            looks = {"label": graphviz.escape(scene.labels[n].text), "lp": _spell([scene.labels[n].at])}
+        graph.edge(node(curve[0]), node(curve[-1]), pos=route, **looks)
+    return str(graph.source)
+
+
+def _spell(points: Iterable[Point], separator: str = " ") -> str:
+    return separator.join(f"{x * _POINTS:.1f},{y * _POINTS:.1f}" for x, y in points)

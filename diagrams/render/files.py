@@ -1,0 +1,35 @@
+"""Writing a file so that a failure leaves what was there before."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from diagrams.errors import RefusedError
+
+Location = str | os.PathLike[str]
+
+
+def as_path(location: Location) -> Path:
+    if not isinstance(location, str | os.PathLike) or not os.fspath(location) or "\0" in os.fspath(location):
+        raise RefusedError(f"{location!r} is no place to write: give a path")
+    return Path(location)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Missing folders are made."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".mbpt-{os.getpid()}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise RefusedError(
+                f"cannot write {str(path)!r}: it is a folder, or protected; choose another name"
+            )
+        partial.write_bytes(data)
+        partial.replace(target)
+    except OSError as error:
+        raise RefusedError(f"cannot write {str(path)!r}: {error.strerror}; choose another place") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()

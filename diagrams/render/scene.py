@@ -1,0 +1,137 @@
+"""A diagram as shapes in the plane. Every picture format is written from these alone."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from diagrams.algebra.printing import index_letters
+from diagrams.errors import RefusedError
+from diagrams.graph.diagram import Diagram
+from diagrams.render.layout.curves import Point, points_at
+from diagrams.render.layout.marks import place_marks
+from diagrams.render.layout.skeleton import Graph, graph_of, skeleton_of
+
+# In units of the distance between successive vertices.
+FONT_SIZE = 0.25
+LINE_WIDTH = 0.02
+CROSS_SIZE = 0.085
+_DOT_RADIUS = {"hugenholtz": 0.07, "goldstone": 0.035}
+_ARROW_LENGTH, _ARROW_WIDTH = 0.17, 0.105
+_MARGIN = 0.18
+_MOST_VERTICES = 10
+_CUT_HEIGHT = 0.75  # Above the arrows and labels of the shortest lines.
+
+
+class Stroke(NamedTuple):
+    """A line: its Bézier control points as the arrow leads, and its arrow at `arrow_time` along them."""
+
+    curve: tuple[Point, ...]
+    arrow_time: float
+    arrow: tuple[Point, ...]  # The tip, a barb, the notch, the other barb.
+
+
+class Dot(NamedTuple):
+    at: Point
+    radius: float
+
+
+class Label(NamedTuple):
+    at: Point
+    text: str
+
+
+class Rule(NamedTuple):
+    """A horizontal line."""
+
+    start: Point
+    end: Point
+
+
+@dataclass(frozen=True)
+class Scene:
+    """y runs upward, and everything lies between (0, 0) and `size`. Stroke n and label n belong to line n."""
+
+    title: str
+    size: Point
+    strokes: tuple[Stroke, ...]
+    dots: tuple[Dot, ...]
+    crosses: tuple[Point, ...]
+    interactions: tuple[Rule, ...]
+    cuts: tuple[Rule, ...]
+    labels: tuple[Label, ...]
+
+
+class _Frame(NamedTuple):
+    """A layout in its box, with each link's stroke for either direction."""
+
+    size: Point
+    points: list[list[Point]]
+    upward: list[Stroke]
+    downward: list[Stroke]
+    labels: list[Point]
+    cuts: tuple[Rule, ...]
+
+
+def require_drawable(diagram: Diagram) -> None:
+    if any(vertex.kind != "interaction" for vertex in diagram.vertices):
+        raise RefusedError("only interaction vertices can be drawn: take a diagram of the energy")
+    if len(diagram.vertices) > _MOST_VERTICES:
+        raise RefusedError(
+            f"a picture of {len(diagram.vertices)} vertices would be too crowded to read: "
+            f"take a diagram of at most {_MOST_VERTICES}"
+        )
+
+
+def scene_of(diagram: Diagram, *, labels: bool = False, cuts: bool = False) -> Scene:
+    """Lay out a closed diagram. The labels are the indices of its formula."""
+    require_drawable(diagram)
+    letters = index_letters([line.space for line in diagram.lines]) if labels else []
+    graph, lines = graph_of(diagram)
+    frame = _frame(graph, labels, cuts)
+    link_of = sorted(range(len(lines)), key=lines.__getitem__)
+    strokes = tuple(
+        (frame.upward if source < target else frame.downward)[link]
+        for link, (source, target) in zip(link_of, diagram.closed_ends(), strict=True)
+    )
+    dots, crosses = [], []
+    for rank, points in zip(graph.ranks, frame.points, strict=True):
+        dots += [Dot(point, _DOT_RADIUS[diagram.style]) for point in (points[:-1] if rank == 1 else points)]
+        crosses += points[-1:] if rank == 1 else []
+    interactions = tuple(Rule(min(points), max(points)) for points in frame.points if len(points) > 1)
+    written = tuple(Label(frame.labels[link_of[n]], letter) for n, letter in enumerate(letters))
+    return Scene(
+        diagram.id, frame.size, strokes, tuple(dots), tuple(crosses), interactions, frame.cuts, written
+    )
+
+
+@lru_cache(maxsize=4096)
+def _frame(graph: Graph, labels: bool, cuts: bool) -> _Frame:
+    skeleton = skeleton_of(graph)
+    heights = [level + _CUT_HEIGHT for level in range(len(graph.ranks) - 1)] if cuts else []
+    marks = place_marks(skeleton, heights)
+    points = [np.array([(x, level) for x in positions]) for level, positions in enumerate(skeleton.points)]
+    traces = points_at(skeleton.curves, np.linspace(0, 1, 33)).reshape(-1, 2)
+    everything = np.concatenate([traces, *points, *([marks.labels] if labels else [])])
+    corner = everything.min(axis=0) - _MARGIN
+    width, height = (everything.max(axis=0) + _MARGIN - corner).tolist()
+
+    def placed(array: np.ndarray) -> list[Point]:
+        return [(x, y) for x, y in (array - corner).tolist()]
+
+    def strokes(way: int) -> list[Stroke]:
+        along = way * _ARROW_LENGTH * marks.directions
+        across = _ARROW_WIDTH / 2 * marks.directions[:, ::-1] * [1, -1]
+        outlines = np.stack([0.55 * along, across - 0.45 * along, -0.27 * along, -across - 0.45 * along], 1)
+        return [
+            Stroke(tuple(placed(curve[::way])), time if way > 0 else 1 - time, tuple(placed(at + outline)))
+            for curve, time, at, outline in zip(
+                skeleton.curves, marks.times.tolist(), marks.arrows, outlines, strict=True
+            )
+        ]
+
+    rules = tuple(Rule((0.0, y), (width, y)) for y in (np.array(heights) - corner[1]).tolist())
+    return _Frame(
+        (width, height), list(map(placed, points)), strokes(1), strokes(-1), placed(marks.labels), rules
+    )

@@ -1,0 +1,1 @@
+"""The gallery: a page that opens from disk, and a LaTeX document for each order."""

@@ -1,0 +1,85 @@
+"""The diagrams of an order, with their formulas, as one document for pdflatex."""
+
+import unicodedata
+from collections.abc import Sequence
+from string import ascii_letters, digits
+
+from diagrams.render.formulas import LATEX_DENOMINATOR
+from diagrams.render.site.cards import Card, class_name, scientific
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[a4paper,margin=2cm]{geometry}
+\usepackage{amsmath,graphicx,tikz}
+\setlength{\parindent}{0pt}
+\raggedbottom
+% #2, shrunk if it is wider than #1.
+\newcommand{\fit}[2]{\sbox0{#2}\ifdim\wd0>#1\resizebox{#1}{!}{\usebox0}\else\usebox0\fi}
+% A picture, a heading and a formula.
+\newcommand{\entry}[3]{\par\medskip\hrule\medskip
+  \parbox{0.36\linewidth}{\centering\fit{\linewidth}{#1}}\hfill
+  \parbox{0.62\linewidth}{\raggedright #2\par\bigskip\fit{\linewidth}{#3}}\par}
+\begin{document}
+"""
+_PLAIN = set(ascii_letters + digits + " .,:;()+=/@*ßæÆøØłŁ")
+_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
+_SPELLED = {
+    **{sign: f"\\{sign}" for sign in "#$%&{}"},
+    **{sign: f"{{{sign}}}" for sign in "-!?'[]"},
+    **{letter: f"$\\{name.title() if letter.isupper() else name}$" for letter, name in _GREEK.items()},
+    **{"–": "--", "—": "---", "−": "$-$", "’": "'"},
+}
+
+
+def latex_document(cards: Sequence[Card], title: str, source: str) -> str:
+    """`source` says what the values belong to."""
+    count = len(cards)
+    heading = (
+        f"\\section*{{{latex_text(title)}}}\n"
+        f"Order {cards[0].diagram.order}, {count:,} diagram{'s' * (count != 1)}. Time runs upward. "
+        "Holes $i, j, k, \\dots$ point down and particles $a, b, c, \\dots$ point up. "
+        f"${LATEX_DENOMINATOR}$, and $f$ is the Fock matrix without its diagonal. "
+        "Sums are unrestricted: over spin orbitals for Hugenholtz diagrams (H), and over the spatial "
+        "orbitals of a closed shell for Goldstone diagrams (G).\n"
+    )
+    values = f"Values are for {latex_text(source)}.\n" * any(card.value is not None for card in cards)
+    return _PREAMBLE + heading + values + "".join(map(_entry, cards)) + "\\end{document}\n"
+
+
+def latex_text(text: str) -> str:
+    """Any text, so that it prints as itself. A character that pdflatex lacks is given by its code."""
+    return "".join(map(_character, unicodedata.normalize("NFKC", " ".join(text.split()))))
+
+
+def _character(character: str) -> str:
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if character in _PLAIN or (base in ascii_letters and ord(character) < 0x180 and set(marks) <= _ACCENTS):
+        return character
+    if character in _SPELLED:
+        return _SPELLED[character]
+    if character.isascii() and character.isprintable():
+        # Only the typewriter font has all of ASCII in its usual places, and it has no bold face.
+        return f"{{\\normalfont\\ttfamily\\symbol{{{ord(character)}}}}}"
+    return f"[U+{ord(character):04X}]"
+
+
+def _entry(card: Card) -> str:
+    diagram = card.diagram
+    facts = [class_name(diagram.rank), *["unlinked"] * (not diagram.linked), f"weight {diagram.weight}"]
+    facts.append(
+        "self-conjugate" if card.conjugate == diagram.id else f"conjugate \\mbox{{{card.conjugate}}}"
+    )
+    heading = f"\\textbf{{{diagram.id}}}\\\\ {', '.join(facts)}"
+    if card.value is not None:
+        imaginary = f" + ({_number(card.value.imag)})\\,\\mathrm{{i}}" * bool(card.value.imag)
+        heading += f"\\\\ value ${_number(card.value.real)}{imaginary}$"
+    formula = f"$\\displaystyle {card.figure.latex}$" if card.figure.latex else "A denominator is zero."
+    return f"\n\\entry{{%\n{card.figure.tikz.rstrip()}}}\n{{{heading}}}\n{{{formula}}}\n"
+
+
+def _number(value: float) -> str:
+    mantissa, exponent = scientific(value).split("e")
+    return f"{mantissa} \\times 10^{{{int(exponent)}}}"
