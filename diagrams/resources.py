@@ -2,6 +2,7 @@
 
 import os
 import re
+from math import ceil
 from pathlib import Path
 
 from diagrams.errors import RefusedError
@@ -26,6 +27,10 @@ def parse_bytes(size: str | int) -> int:
 
 
 def format_bytes(count: float) -> str:
+    """To three digits, rounded up, so that a need that is named is enough."""
+    whole = ceil(count)
+    unit = 10 ** max(0, len(str(whole)) - 3)
+    count = -(-whole // unit) * unit
     for power, prefix in enumerate(_PREFIXES):
         if count < 999.5 * 1000**power:
             return f"{count / 1000**power:.3g} {prefix}B"

@@ -52,7 +52,7 @@ class Product(NamedTuple):
 Metric = tuple[tuple[Fraction, tuple[int, ...]], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Definition:
     """A tensor r = Σ coefficient × product, times its denominator D to the `power`.
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from diagrams.engine import worker
 from diagrams.engine.execute import Range, in_order
+from diagrams.engine.scaling import Array, Setting
 from diagrams.engine.stages import Stage
-from diagrams.engine.tasks import Array, Setting
 from diagrams.errors import RefusedError
 
 # A cheaper stage is done before a worker would have its operands.
@@ -36,8 +36,6 @@ def connected(workers: int | None, scheduler: Any, threads: int) -> Iterator["Cl
                     host="127.0.0.1",
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
-                    worker_dashboard_address="127.0.0.1:0",
-                    dashboard=False,
                     memory_limit=None,
                     silence_logs=logging.CRITICAL,
                 )

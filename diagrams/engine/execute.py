@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from diagrams.engine.journal import Journal
 from diagrams.engine.plan import Entry, Item, Schedule
+from diagrams.engine.scaling import Array, Setting
 from diagrams.engine.stages import Stage
-from diagrams.engine.tasks import Array, Setting, Source, Workbench
+from diagrams.engine.tasks import Source, Workbench
 
 Range = tuple[int, int]
 
@@ -164,7 +165,7 @@ class Execution:
                 start, saved = 0 if is_sum else starts[tasks[first][0]], done
                 journal.put_array(stage, first, done, start, data[start:stop])
         if is_sum:
-            self._bench.divide(stage.steps[0], data)
+            self._bench.scaling.divide(stage.steps[0], data, 0, len(starts) - 1)
         return data
 
     def _results(self, entry: Entry, tasks: list[Range], place: Callable[[Range], Any]) -> Iterator[Any]:

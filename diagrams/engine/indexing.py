@@ -148,3 +148,8 @@ def _fill(table: Any, slow: Any, fast: Any, slots: Any, bounds: Any, ranks: Any,
                             sign = 0
                     rank += ranks[bounds[group] + smaller, joined[slot]]
             table[s, f] = 4 * places[rank] + sign + 1 if sign and places[rank] >= 0 else 1
+
+
+def slots(side: Side) -> list[str]:
+    """The space of each index."""
+    return [space for space, size in side for _ in range(size)]

@@ -20,7 +20,7 @@ class AxisArrays(NamedTuple):
 class ViewArrays(NamedTuple):
     major: Any  # [variant, slow, fast]: the row.
     minor: Any  # [variant, slow, fast]: the place in the row.
-    row_starts: Any
+    row_starts: Any  # A row that is left out has no length.
     transposed: bool
     first_flipped: bool
     second_flipped: bool
@@ -45,6 +45,7 @@ class Task(NamedTuple):
     stop: int
     share: int
     shares: int
+    spans: tuple[tuple[int, int], ...]  # The outer tuples to take, on each of the three axes.
     tile: tuple[int, int, int]
 
 
@@ -56,9 +57,7 @@ def contract(
 
     `weights` scale the outer and the inner tuples of the summed axis, unless they are empty.
     """
-    outer = np.arange(len(layout.rows.outer_class))
-    partners = np.arange(len(layout.columns.outer_class))
-    summed = np.arange(len(layout.summed.outer_class))
+    outer, partners, summed = np.arange(*task.spans[0]), np.arange(*task.spans[1]), np.arange(*task.spans[2])
     work = np.empty(8, np.int32)
     height = 1 if task.by_rows else max(1, len(outer))
     for first in range(0, len(outer), height):
@@ -82,7 +81,12 @@ def _partners(view: ViewArrays, outer: int, task: Task, count: int) -> Any:
         slow, fast = (partner, outer) if view.transposed else (outer, partner)
         for variant in range(len(view.major)):
             entry = view.major[variant, slow, fast]
-            if entry & 3 != 1 and task.start <= entry >> 2 < task.stop:
+            row = entry >> 2
+            if (
+                entry & 3 != 1
+                and task.start <= row < task.stop
+                and view.row_starts[row] < view.row_starts[row + 1]
+            ):
                 found[size] = partner
                 size += 1
                 break

@@ -5,15 +5,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from math import inf
 
 from diagrams.algebra.factorize import Program
 from diagrams.algebra.products import Shape, Side
 from diagrams.engine.labels import Spaces
 from diagrams.engine.recipes import Table
 from diagrams.engine.stages import Stage, StageMaker
+from diagrams.engine.steps import StepMaker
 
 # Elements that a task has in hand, from the fastest choice to the leanest.
 _GRAINS = (1 << 20, 1 << 18, 1 << 16, 1 << 14)
+# The search for a leaner schedule ends after so many tries in a row that gain nothing.
+_MOST_FAILURES = 3
 # Beyond this, intermediates that are cheap to make again are not kept waiting for a later use.
 _COMFORTABLE_BYTES = 1.5e9
 _CHEAP_COST_PER_BYTE = 100
@@ -65,17 +69,29 @@ def schedule(
 ) -> Schedule:
     """The fastest schedule whose arrays fit in `memory`, or else the leanest one."""
     grains = [grain for grain in _GRAINS if 32 * grain * itemsize <= memory] or [_GRAINS[-1]]
-    for grain in grains:
-        maker = StageMaker(program, spaces, grain, laplace_points)
-        result = _Scheduler(program, spaces, maker, itemsize, memory, threads).schedule()
-        if result.peak_bytes <= memory:
-            break
-    return result
+    steps, largest, best, failures = StepMaker(program, spaces), inf, None, 0
+    while True:
+        maker = StageMaker(steps, grains[0], largest, laplace_points)
+        scheduler = _Scheduler(program, spaces, maker, itemsize, memory, threads)
+        found = scheduler.schedule()
+        failures = failures + 1 if best and found.peak_bytes > 0.95 * best.peak_bytes else 0
+        best = found if best is None or found.peak_bytes < best.peak_bytes else best
+        if found.peak_bytes <= memory or failures == _MOST_FAILURES:
+            return best
+        # Smaller tasks cost less time than unstored tensors, so they come first where they matter.
+        crowding = scheduler.largest_at_peak
+        excess = (found.peak_bytes - memory) / itemsize
+        if len(grains) > 1 and (excess < 4 * grains[0] or crowding < 4 * grains[0]):
+            grains.pop(0)
+        elif crowding > grains[0]:
+            largest = min(largest, crowding - 1)
+        else:
+            return best
 
 
 def leading_powers(stage: Stage) -> Counter[str]:
     """How many indices of each space the costliest product of the highest scaling has."""
-    recipes = [part.recipe for step in stage.steps for part in step.parts]
+    recipes = [part.recipe for part in stage.parts]
     leader = max(recipes, key=lambda how: (len(how.powers), how.multiplications), default=None)
     return Counter(leader.powers if leader else ())
 
@@ -96,6 +112,7 @@ class _Scheduler:
         self._sides: set[Side] = set()
         self._uses: dict[Item, list[int]] = defaultdict(list)
         self._position = 0
+        self.largest_at_peak = 0  # Elements of the largest computed tensor that is needed at the peak.
 
     def schedule(self) -> Schedule:
         outputs = {
@@ -173,14 +190,18 @@ class _Scheduler:
         self._live_bytes += sum(new.values())
         while entry.threads > 1 and self._live_bytes + entry.threads * scratch > self._memory:
             entry.threads -= 1
-        self._peak = max(self._peak, self._live_bytes + max(sorting, entry.threads * scratch))
+        if (peak := self._live_bytes + max(sorting, entry.threads * scratch)) > self._peak:
+            needed = [stage, *(self._stage(n) for n in self._live if isinstance(n, str) and self._pinned[n])]
+            self._peak, self.largest_at_peak = peak, max((s.size for s in needed if s.steps), default=0)
         if max(counts, default=0) > _MOST_TUPLES:
             self._peak = max(self._peak, 2 * self._memory)
         self._pinned.subtract(self._needs(stage))
         self._entries.append(entry)
 
     def _make_room(self, needed: float, entry: Entry) -> None:
-        if self._live_bytes + needed <= min(self._memory, _COMFORTABLE_BYTES):
+        # Once the limit has been passed, there is nothing to gain below the peak.
+        memory = max(self._memory, self._peak)
+        if self._live_bytes + needed <= min(memory, _COMFORTABLE_BYTES):
             return
         candidates = []
         for item, size in self._live.items():
@@ -192,7 +213,7 @@ class _Scheduler:
                 )
         for worth, per_byte, item in sorted(candidates, key=lambda candidate: candidate[0]):
             cheap = not worth or per_byte < _CHEAP_COST_PER_BYTE
-            if self._live_bytes + needed > (min(self._memory, _COMFORTABLE_BYTES) if cheap else self._memory):
+            if self._live_bytes + needed > (min(memory, _COMFORTABLE_BYTES) if cheap else memory):
                 self._drop(item, entry.drop_before)
 
     def _remaking_cost(self, item: Item) -> float:

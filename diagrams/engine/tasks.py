@@ -1,23 +1,19 @@
 """One task of a stage, on arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from math import factorial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from diagrams.algebra.products import UNIT, Shape, Side
-from diagrams.engine import denominators, kernels
-from diagrams.engine.indexing import Indexing
-from diagrams.engine.labels import Spaces, invert
-from diagrams.engine.laplace import Rule
+from diagrams.algebra.products import UNIT, Shape
+from diagrams.engine import kernels
+from diagrams.engine.indexing import Indexing, slots
+from diagrams.engine.labels import invert
 from diagrams.engine.recipes import View
-from diagrams.engine.stages import Part, Stage, Step
+from diagrams.engine.scaling import Array, Scaling, Setting
+from diagrams.engine.stages import Stage
+from diagrams.engine.steps import COLUMNS, OPERAND_AXES, ROWS, Part, Step
 
-Array = NDArray[Any]
 Indices = Sequence[tuple[str, Array]]
 # Elements of a vertex, from the space and the values of each upper and each lower index.
 Source = Callable[[Indices, Indices], Array]
@@ -25,28 +21,26 @@ Source = Callable[[Indices, Indices], Array]
 _UNDAMPED = (np.zeros(0), np.zeros(0))
 
 
-class VanishingDenominatorError(ArithmeticError):
-    """Its one argument lists the (space, value) of every index of the element."""
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that tasks need besides their operands. A denominator is the sum of its indices' `energies`."""
-
-    spaces: Spaces
-    shapes: Mapping[str, Shape]
-    energies: Mapping[str, NDArray[np.float64]]
-    dtype: type
-    vanishing: float
-    negligible: float
-    laplace: Rule | None = None  # For minus the denominator; every energy is then negative.
-
-
 class _Prepared(NamedTuple):
     step: Step
-    layouts: list[kernels.Layout]
-    rows: int
-    size: int
+    row_starts: Array
+    layouts: list[kernels.Layout]  # This and the next have an entry for each part.
+    unstored: "list[list[_Prepared]]"
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_starts) - 1
+
+
+class _Portion(NamedTuple):
+    """The rows from `start` to `stop`, of which `row_starts` may leave some out; or one share of all rows."""
+
+    by_rows: bool
+    start: int
+    stop: int
+    share: int = 0
+    shares: int = 1
+    row_starts: Array | None = None
 
 
 class Workbench:
@@ -55,7 +49,7 @@ class Workbench:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.indexing = Indexing(setting.spaces)
-        self._tuple_energies = cache(self._sum_energies)
+        self.scaling = Scaling(setting, self.indexing)
 
     def load(self, shape: Shape, source: Source, start: int, stop: int, out: Array) -> Array:
         """Fill rows of a vertex's block, all of one label."""
@@ -64,7 +58,7 @@ class Workbench:
         major, minor = self.setting.spaces.major_and_minor(shape)
         down = rows.major.values[start:stop].T.astype(np.intp)[:, :, None]
         across = rows.minor.values[first : first + length].T.astype(np.intp)[:, None, :]
-        sides = [list(zip(_slots(major), down, strict=True)), list(zip(_slots(minor), across, strict=True))]
+        sides = [list(zip(slots(major), down, strict=True)), list(zip(slots(minor), across, strict=True))]
         upper, lower = sides[::-1] if self.setting.spaces.lower_is_major(shape) else sides
         out.reshape(stop - start, length)[:] = source(upper, lower)
         return out
@@ -72,51 +66,38 @@ class Workbench:
     def prepare(self, stage: Stage, tensors: Mapping[str, Array]) -> Callable[[int, int, Array | None], Any]:
         """The function that runs a task. It may be given zeros in which to leave its array."""
         steps = [self._prepare(step) for step in stage.steps]
-        operands: dict[str, Array] = {name: tensors[name] for name in stage.operands} | {
-            UNIT.name: np.ones(1, self.setting.dtype)
-        }
-        shares = stage.task_count
+        operands = {name: tensors[name] for name in stage.operands}
+        operands[UNIT.name] = np.ones(1, self.setting.dtype)
 
-        def run(start: int, stop: int, out: Array | None) -> Any:
-            if stage.kind == "points":
-                return sum(
-                    self._point(steps, operands, stage.variables, point) for point in range(start, stop)
-                )
+        def points(start: int, stop: int, out: Array | None) -> complex:
+            return sum(self._point(steps, operands, stage.variables, point) for point in range(start, stop))
+
+        def share(start: int, stop: int, out: Array | None) -> Array:
             (step,) = steps
-            if stage.kind == "shares":
-                out = self._zeros(step.size) if out is None else out
-                self._accumulate(step, operands, (False, 0, step.rows, start, shares), out)
-                return out
-            starts = self.indexing.rows(stage.shape).starts
-            out = self._zeros(starts[stop] - starts[start]) if out is None else out
-            self._accumulate(step, operands, (True, start, stop, 0, 1), out)
-            if step.step.definition.metric:
-                return self._norm(step.step, out, start, stop)
-            self.divide(step.step, out, start, stop)
+            out = self._zeros(step.row_starts[-1]) if out is None else out
+            self._accumulate(step, operands, _Portion(False, 0, step.rows, start, stage.task_count), out)
             return out
 
-        return run
+        def rows(start: int, stop: int, out: Array | None) -> Any:
+            (step,) = steps
+            out = self._zeros(step.row_starts[stop] - step.row_starts[start]) if out is None else out
+            self._accumulate(step, operands, _Portion(True, start, stop), out)
+            if step.step.definition.metric:
+                return self.scaling.norm(step.step, out, start, stop)
+            self.scaling.divide(step.step, out, start, stop)
+            return out
 
-    def divide(self, step: Step, data: Array, start: int = 0, stop: int | None = None) -> None:
-        shape = step.definition.shape
-        for _ in range(-step.definition.power):
-            energies = self._energies(shape)
-            stop = len(energies.major) if stop is None else stop
-            self._check(shape, denominators.divide(data, start, stop, energies))
+        return points if stage.kind == "points" else share if stage.kind == "shares" else rows
 
     def _zeros(self, size: int) -> Array:
         return np.zeros(size, self.setting.dtype)
 
     def _prepare(self, step: Step) -> _Prepared:
         shape = step.definition.shape
-        if step.definition.power:
-            self._energies(shape)
-        if step.permutations:
-            self.indexing.table(step.permutations)
-        starts = self.indexing.rows(shape).starts
-        return _Prepared(
-            step, [self._layout(part, shape) for part in step.parts], len(starts) - 1, starts[-1]
-        )
+        self.scaling.prepare(step)
+        layouts = [self._layout(part, shape) for part in step.parts]
+        unstored = [list(map(self._prepare, part.unstored)) for part in step.parts]
+        return _Prepared(step, self.indexing.rows(shape).starts, layouts, unstored)
 
     def _layout(self, part: Part, target: Shape) -> kernels.Layout:
         how = part.recipe
@@ -145,23 +126,59 @@ class Workbench:
         self,
         step: _Prepared,
         operands: Mapping[str, Array],
-        portion: tuple[bool, int, int, int, int],
+        portion: _Portion,
         out: Array,
         times: Sequence[float] = (),
     ) -> None:
-        buffer: Array = np.empty(step.step.buffer, self.setting.dtype)
-        for part, layout in zip(step.step.parts, step.layouts, strict=True):
+        for part, layout, unstored in zip(step.step.parts, step.layouts, step.unstored, strict=True):
             how = part.recipe
-            factors: Array = np.array([part.coefficient, 0], self.setting.dtype)
+            spans = [(0, len(axis.outer_class)) for axis in layout[:3]]
+            share, shares = portion.share, portion.shares
+            if portion.row_starts is not None:
+                layout = layout._replace(target=layout.target._replace(row_starts=portion.row_starts))
+            if unstored:
+                count = spans[part.split][1]
+                spans[part.split] = count * share // shares, count * (share + 1) // shares
+                share, shares = 0, 1
+            pair = [operands.get(how.left.name), operands.get(how.right.name)]
+            for operand in unstored:
+                layout = self._make_rows(operand, part, layout, portion, spans, operands, pair)
             weights = _UNDAMPED
             if any(map(any, how.damping)):
-                summed = how.axes[2]
-                outer, inner = map(self._damping, (summed.outer, summed.inner), how.damping, (times, times))
+                outer, inner = map(self.scaling.damping, how.axes[2][:2], how.damping, (times, times))
                 weights = outer, inner
-            left, right = operands[how.left.name], operands[how.right.name]
+            task = kernels.Task(*portion[:3], share, shares, tuple(spans), part.tile)
+            factors: Array = np.array([part.coefficient, 0], self.setting.dtype)
             kernels.contract(
-                layout, kernels.Task(*portion, part.tile), factors, left, right, out, weights, buffer
+                layout, task, factors, *pair, out, weights, np.empty(part.buffer, self.setting.dtype)
             )
+
+    def _make_rows(
+        self,
+        operand: _Prepared,
+        part: Part,
+        layout: kernels.Layout,
+        portion: _Portion,
+        spans: Sequence[tuple[int, int]],
+        operands: Mapping[str, Array],
+        pair: list[Array | None],
+    ) -> kernels.Layout:
+        """Put the rows that a part reads of an unstored operand into `pair`, and give their layout."""
+        name, views = operand.step.definition.name, [layout.left, layout.right]
+        readers = [n for n, tensor in enumerate((part.recipe.left, part.recipe.right)) if tensor.name == name]
+        taken: list[Any] = [slice(*span) for span in spans]
+        if portion.by_rows:
+            taken[ROWS], taken[COLUMNS] = _leading_to(layout.target, portion.start, portion.stop)
+        wanted = np.zeros(operand.rows, dtype=bool)
+        for n in readers:
+            wanted[_rows_read(views[n], *(taken[axis] for axis in OPERAND_AXES[n]))] = True
+        starts = np.concatenate([[0], np.cumsum(np.diff(operand.row_starts) * wanted)])
+        data = self._zeros(starts[-1])
+        self._accumulate(operand, operands, _Portion(True, 0, operand.rows, row_starts=starts), data)
+        self.scaling.divide(operand.step, data, 0, operand.rows, starts)
+        for n in readers:
+            views[n], pair[n] = views[n]._replace(row_starts=starts), data
+        return layout._replace(left=views[0], right=views[1])
 
     def _point(
         self, steps: Sequence[_Prepared], operands: Mapping[str, Array], variables: int, point: int
@@ -171,61 +188,28 @@ class Workbench:
         where = list(np.unravel_index(point, (len(nodes),) * variables))
         tensors = dict(operands)
         for step in steps:
-            out = tensors[step.step.definition.name] = self._zeros(step.size)
-            self._accumulate(step, tensors, (False, 0, step.rows, 0, 1), out, nodes[where].tolist())
-            self.divide(step.step, out)
+            out = tensors[step.step.definition.name] = self._zeros(step.row_starts[-1])
+            self._accumulate(step, tensors, _Portion(False, 0, step.rows), out, nodes[where].tolist())
+            self.scaling.divide(step.step, out, 0, step.rows)
         return complex(np.prod(-weights[where]) * out[0])
 
-    def _damping(self, side: Side, masks: Sequence[int], times: Sequence[float]) -> Array:
-        values = self.indexing.tuples(side, False).values
-        weights = np.ones(len(values))
-        for space, column, mask in zip(_slots(side), values.T, masks, strict=True):
-            if mask:
-                span = sum(time for variable, time in enumerate(times) if mask >> variable & 1)
-                exponents = span * self.setting.energies[space]
-                # What would decay into slow subnormal numbers has long stopped mattering.
-                weights *= np.where(exponents > -40, np.exp(np.maximum(exponents, -40)), 0)[column]
-        return weights
 
-    def _norm(self, step: Step, data: Array, start: int, stop: int) -> float:
-        shape, metric = step.definition.shape, step.definition.metric
-        energies = self._energies(shape)
-        weights = np.full(len(energies.major), float(shape.symmetries))
-        if shape.columns:
-            for row, values in enumerate(self.indexing.rows(shape).major.values[start:stop].tolist(), start):
-                for value in set(values):
-                    weights[row] /= factorial(values.count(value))
-        table = self.indexing.table(step.permutations) if step.permutations else np.zeros((0, 1, 1), np.int32)
-        by_order = {order: float(weight) for weight, order in metric}
-        orders = [min(by_order), *(step.permutations.variants if step.permutations else ())]
-        factors = np.array([by_order[order] for order in orders])
-        value, fault = denominators.norm(
-            data, start, stop, energies, step.definition.power, weights, table, factors
-        )
-        self._check(shape, fault)
-        return float(value)
-
-    def _sum_energies(self, side: Side, ascending: bool) -> Array:
-        values = self.indexing.tuples(side, ascending).values
-        total = np.zeros(len(values))
-        for space, column in zip(_slots(side), values.T, strict=True):
-            total += self.setting.energies[space][column]
-        return total
-
-    def _energies(self, shape: Shape) -> denominators.Energies:
-        major, minor = self.setting.spaces.major_and_minor(shape)
-        rows = self.indexing.rows(shape)
-        sums = self._tuple_energies(major, shape.columns), self._tuple_energies(minor, False)
-        limits = self.setting.vanishing, self.setting.negligible
-        return denominators.Energies(*sums, rows.starts, rows.first_minor, *limits)
-
-    def _check(self, shape: Shape, fault: tuple[int, int]) -> None:
-        if fault != denominators.NOWHERE:
-            rows = self.indexing.rows(shape)
-            major, minor = self.setting.spaces.major_and_minor(shape)
-            values = rows.major.values[fault[0]].tolist() + rows.minor.values[fault[1]].tolist()
-            raise VanishingDenominatorError(list(zip(_slots(major + minor), values, strict=True)))
+def _major_table(view: kernels.ViewArrays) -> Array:
+    """[variant, first axis, second axis]"""
+    return np.swapaxes(view.major, 1, 2) if view.transposed else np.asarray(view.major)
 
 
-def _slots(side: Side) -> list[str]:
-    return [space for space, size in side for _ in range(size)]
+def _leading_to(target: kernels.ViewArrays, start: int, stop: int) -> tuple[Array, Array]:
+    """Which outer tuples of the rows, and which of the columns, add to these rows of the target."""
+    wanted = np.zeros(len(target.row_starts) - 1, dtype=bool)
+    wanted[start:stop] = np.diff(target.row_starts[start : stop + 1]) > 0
+    table = _major_table(target)
+    hits = (wanted[table >> 2] & (table & 3 != 1)).any(axis=0)
+    return hits.any(axis=1), hits.any(axis=0)
+
+
+def _rows_read(view: kernels.ViewArrays, first: Any, second: Any) -> Array:
+    """The rows that these outer tuples reach. Along a flipped axis that is no restriction."""
+    table = _major_table(view)[:, slice(None) if view.first_flipped else first]
+    table = table[:, :, slice(None) if view.second_flipped else second]
+    return np.asarray(table[table & 3 != 1] >> 2)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from diagrams.engine.scaling import Array, Setting
 from diagrams.engine.stages import Stage
-from diagrams.engine.tasks import Array, Setting, Workbench
+from diagrams.engine.tasks import Workbench
 
 # A run whose client was killed never leaves. Its tensors go when another run finds them this old.
 _ABANDONED_SECONDS = 3600

@@ -12,6 +12,7 @@ import numpy as np
 from diagrams.algebra.cache import cached
 from diagrams.algebra.factorize import Factorizer, Program
 from diagrams.algebra.paths import Sizes
+from diagrams.algebra.products import Group, Shape
 from diagrams.engine import laplace
 from diagrams.engine.labels import Spaces, label
 from diagrams.engine.plan import Schedule, schedule
@@ -21,10 +22,13 @@ from diagrams.systems.reference import Outline, Reference, Vertices
 if TYPE_CHECKING:
     from diagrams.engine.execute import Remote
     from diagrams.engine.journal import Journal
-    from diagrams.engine.tasks import Array, Indices
+    from diagrams.engine.scaling import Array
+    from diagrams.engine.tasks import Indices
 
 # A denominator counts as zero up to so many times what counts as zero among the matrix elements.
 _VANISHING = 10
+# A job that needs so many times its budget is refused without a search for a leaner one.
+_HOPELESS = 300
 
 
 @dataclass(frozen=True)
@@ -67,21 +71,28 @@ def make_job(
     blocks = len(labels) ** 2 / sum(count**2 for count in Counter(labels).values()) if labels else 1
     itemsize, points = 16 if outline.is_complex else 8, len(rule.nodes) if rule else 0
     memory = budget.memory - outline.integral_bytes
-    best = None
-    # Intermediates are first allowed a good part of the memory, and less if they then crowd each other.
-    for share in (4, 32):
-        # Rounded down coarsely, so that a little more or less free memory changes nothing.
-        sizes = Sizes(counts, blocks, 4 ** (max(1, memory // itemsize // share).bit_length() // 2) // 2)
+
+    def scheduled(largest: int, room: int) -> Schedule:
+        sizes = Sizes(counts, blocks, largest)
         program = cached((description, sizes, points), partial(_factorized, sizes, points, add_terms))
-        found = schedule(
-            program, spaces, itemsize=itemsize, memory=memory, threads=budget.threads,
-            laplace_points=points,
-        )  # fmt: skip
-        best = found if best is None or found.peak_bytes < best.peak_bytes else best
-        if found.peak_bytes <= memory or found.peak_bytes > 100 * budget.memory:
-            break
-    assert best
-    return Job(best, spin_free, rule)
+        return schedule(
+            program, spaces, itemsize=itemsize, memory=room, threads=budget.threads, laplace_points=points
+        )
+
+    # About a quarter of the memory, rounded coarsely so that a little more or less of it changes nothing.
+    found = scheduled(4 ** (max(1, memory // itemsize // 4).bit_length() // 2) // 2, memory)
+    if memory < found.peak_bytes < _HOPELESS * budget.memory:
+        # The leanest schedule does not depend on the budget, so the need that a refusal names is enough.
+        largest = max(spaces.size(block) for block in _two_body_blocks(spin_free))
+        found = scheduled(largest, 0)
+        if found.peak_bytes <= memory and (roomier := scheduled(largest, memory)).peak_bytes <= memory:
+            found = roomier
+    return Job(found, spin_free, rule)
+
+
+def _two_body_blocks(spin_free: bool) -> list[Shape]:
+    sides = [(Group(space, 1),) * 2 if spin_free else (Group(space, 2),) for space in ("hole", "particle")]
+    return [Shape(side, side) for side in sides]
 
 
 def _factorized(sizes: Sizes, laplace_points: int, add_terms: Callable[[Factorizer], None]) -> Program:
@@ -112,7 +123,7 @@ def run(
     """The outputs of a job as they become known."""
     # Compiled code takes a while to load, which a plan or a refusal should not wait for.
     from diagrams.engine.execute import Execution
-    from diagrams.engine.tasks import Setting, VanishingDenominatorError
+    from diagrams.engine.scaling import Setting, VanishingDenominatorError
 
     vertices = reference.spatial if job.spin_free else reference.spin_orbitals
     assert vertices

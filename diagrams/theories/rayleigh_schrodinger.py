@@ -51,9 +51,9 @@ def least_price(outline: Outline, order: int) -> tuple[int, int]:
         shapes = [amplitude_shape(rank, perturbation.spin_free) for rank in range(2, highest + 1)]
         return max(map(spaces.size, shapes), default=0)
 
-    return 2 * size(order // 2), size((order - 1) // 2) * (
-        16 if outline.is_complex else 8
-    ) + outline.integral_bytes
+    # Even of an unstored amplitude, all that shares one hole is needed at once.
+    held = size((order - 1) // 2) // max(1, outline.spin_orbitals.holes)
+    return 2 * size(order // 2), held * (16 if outline.is_complex else 8) + outline.integral_bytes
 
 
 def _is_spin_free(outline: Outline, order: int) -> bool:

@@ -1,0 +1,107 @@
+"""What depends on the energies of the indices: division, norms, and Laplace damping."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import factorial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagrams.algebra.products import Shape, Side
+from diagrams.engine import denominators
+from diagrams.engine.indexing import Indexing, slots
+from diagrams.engine.labels import Spaces
+from diagrams.engine.laplace import Rule
+from diagrams.engine.steps import Step
+
+Array = NDArray[Any]
+
+
+class VanishingDenominatorError(ArithmeticError):
+    """Its one argument lists the (space, value) of every index of the element."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that tasks need besides their operands. A denominator is the sum of its indices' `energies`."""
+
+    spaces: Spaces
+    shapes: Mapping[str, Shape]
+    energies: Mapping[str, NDArray[np.float64]]
+    dtype: type
+    vanishing: float
+    negligible: float
+    laplace: Rule | None = None  # For minus the denominator; every energy is then negative.
+
+
+class Scaling:
+    def __init__(self, setting: Setting, indexing: Indexing) -> None:
+        self.setting, self.indexing = setting, indexing
+        self._tuple_energies = cache(self._sum_energies)
+
+    def prepare(self, step: Step) -> None:
+        """Make what the threads will share."""
+        if step.definition.power:
+            self._energies(step.definition.shape)
+        if step.permutations:
+            self.indexing.table(step.permutations)
+
+    def divide(self, step: Step, data: Array, start: int, stop: int, row_starts: Array | None = None) -> None:
+        """`row_starts` replace the tensor's own where `data` leaves rows out."""
+        shape = step.definition.shape
+        for _ in range(-step.definition.power):
+            energies = self._energies(shape)
+            energies = energies if row_starts is None else energies._replace(row_starts=row_starts)
+            self._check(shape, denominators.divide(data, start, stop, energies))
+
+    def damping(self, side: Side, masks: Sequence[int], times: Sequence[float]) -> Array:
+        values = self.indexing.tuples(side, False).values
+        weights = np.ones(len(values))
+        for space, column, mask in zip(slots(side), values.T, masks, strict=True):
+            if mask:
+                span = sum(time for variable, time in enumerate(times) if mask >> variable & 1)
+                exponents = span * self.setting.energies[space]
+                # What would decay into slow subnormal numbers has long stopped mattering.
+                weights *= np.where(exponents > -40, np.exp(np.maximum(exponents, -40)), 0)[column]
+        return weights
+
+    def norm(self, step: Step, data: Array, start: int, stop: int) -> float:
+        shape, metric = step.definition.shape, step.definition.metric
+        energies = self._energies(shape)
+        weights = np.full(len(energies.major), float(shape.symmetries))
+        if shape.columns:
+            for row, values in enumerate(self.indexing.rows(shape).major.values[start:stop].tolist(), start):
+                for value in set(values):
+                    weights[row] /= factorial(values.count(value))
+        table = self.indexing.table(step.permutations) if step.permutations else np.zeros((0, 1, 1), np.int32)
+        by_order = {order: float(weight) for weight, order in metric}
+        orders = [min(by_order), *(step.permutations.variants if step.permutations else ())]
+        factors = np.array([by_order[order] for order in orders])
+        value, fault = denominators.norm(
+            data, start, stop, energies, step.definition.power, weights, table, factors
+        )
+        self._check(shape, fault)
+        return float(value)
+
+    def _sum_energies(self, side: Side, ascending: bool) -> Array:
+        values = self.indexing.tuples(side, ascending).values
+        total = np.zeros(len(values))
+        for space, column in zip(slots(side), values.T, strict=True):
+            total += self.setting.energies[space][column]
+        return total
+
+    def _energies(self, shape: Shape) -> denominators.Energies:
+        major, minor = self.setting.spaces.major_and_minor(shape)
+        rows = self.indexing.rows(shape)
+        sums = self._tuple_energies(major, shape.columns), self._tuple_energies(minor, False)
+        limits = self.setting.vanishing, self.setting.negligible
+        return denominators.Energies(*sums, rows.starts, rows.first_minor, *limits)
+
+    def _check(self, shape: Shape, fault: tuple[int, int]) -> None:
+        if fault != denominators.NOWHERE:
+            rows = self.indexing.rows(shape)
+            major, minor = self.setting.spaces.major_and_minor(shape)
+            values = rows.major.values[fault[0]].tolist() + rows.minor.values[fault[1]].tolist()
+            raise VanishingDenominatorError(list(zip(slots(major + minor), values, strict=True)))

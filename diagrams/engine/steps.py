@@ -1,0 +1,163 @@
+"""A definition made ready to run: a recipe and tiles for each product, and the operands it makes itself.
+
+A tensor that is too large to keep is unstored: whoever reads it makes just the rows that it needs, and
+drops them again.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from math import factorial, isqrt, prod
+from typing import NamedTuple
+
+from diagrams.algebra.factorize import Program
+from diagrams.algebra.paths import MOVE_COST, STEP_COST
+from diagrams.algebra.products import UNIT, Definition, Side
+from diagrams.engine.labels import Spaces
+from diagrams.engine.recipes import Recipe, Table, permutation_table, recipe
+
+ROWS, COLUMNS, SUMMED = range(3)
+# The two axes of the left and of the right operand.
+OPERAND_AXES = ((ROWS, SUMMED), (SUMMED, COLUMNS))
+
+
+class Part(NamedTuple):
+    coefficient: float
+    recipe: Recipe
+    tile: tuple[int, int, int]
+    unstored: "tuple[Step, ...]"
+    split: int = SUMMED  # With unstored operands, the axis whose outer tuples are dealt to the shares.
+
+    @property
+    def buffer(self) -> int:
+        m, n, k = self.tile
+        return m * k + k * n + m * n
+
+
+class Step(NamedTuple):
+    definition: Definition
+    parts: tuple[Part, ...]
+    permutations: Table | None  # For the metric.
+
+    def family(self) -> Iterator["Step"]:
+        """This step, and all that it runs for its unstored operands."""
+        yield self
+        for part in self.parts:
+            for step in part.unstored:
+                yield from step.family()
+
+    @property
+    def stored_operands(self) -> Iterator[str]:
+        for part in self.parts:
+            own = {UNIT.name, *(step.definition.name for step in part.unstored)}
+            yield from (
+                tensor.name for tensor in (part.recipe.left, part.recipe.right) if tensor.name not in own
+            )
+            for step in part.unstored:
+                yield from step.stored_operands
+
+
+class Demand(NamedTuple):
+    """What one task takes, at most."""
+
+    elements: float = 0
+    cost: float = 0
+    multiplications: float = 0
+
+
+class StepMaker:
+    def __init__(self, program: Program, spaces: Spaces) -> None:
+        self.program, self.spaces = program, spaces
+        self._recipes = cache(self._find_recipes)
+
+    def step(self, definition: Definition, by_rows: bool, grain: int, largest: float) -> Step:
+        """Tensors of more than `largest` elements are unstored."""
+        parts = []
+        for coefficient, how in self._recipes(definition, by_rows):
+            operands = [
+                self.program.definitions.get(name) for name in sorted({how.left.name, how.right.name})
+            ]
+            unstored = tuple(
+                self.step(operand, True, grain, largest)
+                for operand in operands
+                if isinstance(operand, Definition) and self.spaces.size(operand.shape) > largest
+            )
+            part = Part(coefficient, how, _tile(grain, *how.extents), unstored)
+            if unstored and not by_rows:
+                choices = [part._replace(split=axis) for axis in (SUMMED, ROWS, COLUMNS)]
+                part = min(choices, key=lambda choice: self._part_demand(choice, None, 1 << 60).elements)
+            parts.append(part)
+        orders = [order for _, order in definition.metric if order != tuple(sorted(order))]
+        table = permutation_table(definition.shape, orders, self.spaces) if orders else None
+        return Step(definition, tuple(parts), table)
+
+    def price(self, step: Step) -> tuple[float, int]:
+        """The cost and the multiplications of the whole step, once it has its operands."""
+        passes = 1 + len(step.definition.metric)
+        cost = STEP_COST + passes * MOVE_COST * self.spaces.size(step.definition.shape)
+        recipes = [part.recipe for part in step.parts]
+        return cost + sum(how.cost for how in recipes), sum(how.multiplications for how in recipes)
+
+    def demand(self, step: Step, rows: int | None, shares: int = 1) -> Demand:
+        """Buffers and unstored operands for so many rows of the step, or else for one of its shares."""
+        demands = [self._part_demand(part, rows and rows * _splits(part), shares) for part in step.parts]
+        return Demand(
+            max((demand.elements for demand in demands), default=0),
+            sum(demand.cost for demand in demands),
+            sum(demand.multiplications for demand in demands),
+        )
+
+    def _part_demand(self, part: Part, pairs: int | None, shares: int) -> Demand:
+        """`pairs` of outer tuples of the rows and the columns are wanted; or else one share."""
+        how, count = part.recipe, self.spaces.count
+        wanted = [count(axis.outer) for axis in how.axes]
+        if pairs is None:
+            wanted[part.split] = -(-wanted[part.split] // shares)
+        else:
+            wanted[ROWS], wanted[COLUMNS] = min(wanted[ROWS], pairs), min(wanted[COLUMNS], pairs)
+        held = cost = multiplications = 0.0
+        working = float(part.buffer)
+        for step in part.unstored:
+            reads = [
+                prod(
+                    count(how.axes[axis].inner) if is_flipped else wanted[axis]
+                    for axis, is_flipped in zip(axes, (view.first_flipped, view.second_flipped), strict=True)
+                )
+                for tensor, view, axes in zip((how.left, how.right), how.views, OPERAND_AXES, strict=False)
+                if tensor.name == step.definition.name
+            ]
+            runs = self.spaces.rows(step.definition.shape)
+            # Two readers that are dealt the same summed tuples read the same rows.
+            rows = max(reads) if pairs is None and part.split == SUMMED else sum(reads)
+            rows = min(rows, sum(number for number, _ in runs))
+            size = self.spaces.size(step.definition.shape)
+            elements = min(size, rows * max(length for _, length in runs))
+            own, further = self.price(step), self.demand(step, rows)
+            held, working = held + elements, max(working, further.elements)
+            cost += STEP_COST + own[0] * elements / size + further.cost
+            multiplications += own[1] * elements / size + further.multiplications
+        return Demand(held + working, cost, multiplications)
+
+    def _find_recipes(self, definition: Definition, by_rows: bool) -> list[tuple[float, Recipe]]:
+        found = [
+            (weight, recipe(product, definition.shape, self.program.shapes, self.spaces, by_rows))
+            for weight, product in definition.products
+        ]
+        return [(float(weight * how.multiplicity), how) for weight, how in found if how.multiplications]
+
+
+def _splits(part: Part) -> int:
+    """In how many ways a row of the target divides into outer tuples of the two free axes."""
+
+    def symmetries(side: Side) -> int:
+        return prod(factorial(group.size) for group in side)
+
+    table = part.recipe.views[2].major
+    return len(table.variants) * symmetries(table.side) // symmetries(table.slow + table.fast)
+
+
+def _tile(grain: int, m: int, n: int, k: int) -> tuple[int, int, int]:
+    """Tiles large enough for BLAS, with the one that is scattered small enough for the cache."""
+    edge = isqrt(grain)
+    n_tile = min(n, edge, max(edge // 4, 4 * k))
+    m_tile = min(m, max(edge // 4, grain // 16 // max(n_tile, min(k, edge))))
+    return m_tile, n_tile, min(k, max(edge, grain // 16 // (m_tile + n_tile)))

@@ -1,0 +1,16 @@
+import pytest
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    """The tests neither read the user's cache of programs nor fill it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MBPT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def tiny_tasks(monkeypatch):
+    """Slices, shares and tiles so small that a small system has many of each."""
+    monkeypatch.setattr("diagrams.engine.plan._GRAINS", (64,))
+    monkeypatch.setattr("diagrams.engine.stages._SHARE_COST", 4e6)

@@ -1,0 +1,70 @@
+"""Every example in the README and the docs runs, and prints what it is said to."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from diagrams.cli import main
+from diagrams.systems.sources import WATER
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d+\.\d+(?:e[-+]?\d+)?")
+
+
+def blocks(page):
+    return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def is_shown(expected, printed):
+    """The same words, with numbers equal but for rounding noise; `...` stands for any text."""
+    head, dots, _ = expected.partition("...")
+    words, other = (" ".join(NUMBER.sub("#", text).split()) for text in (head, printed))
+    pairs = zip(NUMBER.findall(head), NUMBER.findall(printed), strict=False)
+    close = all(float(a) == pytest.approx(float(b), abs=1e-10, rel=1e-12) for a, b in pairs)
+    return close and (other.startswith(words) if dots else other == words)
+
+
+@pytest.mark.filterwarnings("ignore::diagrams.MbptWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(WATER, "water.fcidump")
+    Path("water.xyz").write_text("3\nwater\nO 0 0 0\nH 0 0.757 0.587\nH 0 -0.757 0.587\n")
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            continue
+        for example in re.split(r"^\$ ", text, flags=re.M)[1:]:
+            command, *expected = example.splitlines()
+            program, *arguments = shlex.split(command, comments=True)
+            assert program == "mbpt", command
+            arguments, target = (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
+            capsys.readouterr()
+            status = main(arguments)
+            out, err = capsys.readouterr()
+            if target:
+                Path(target).write_text(out, "utf-8")
+            assert status == (2 if expected and expected[0].startswith("mbpt: ") else 0), f"{command}: {err}"
+            printed = iter((out + err).splitlines())
+            for line in expected:
+                assert line.strip() in ("", "...") or any(is_shown(line, one) for one in printed), (
+                    command,
+                    line,
+                )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.S)
+    targets = re.findall(r"\]\((?!\w+:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_a_wrong_digit_in_an_example_is_noticed():
+    assert is_shown("2  -0.2040199673 ...", "2 -0.204019967288 -76.2")
+    assert not is_shown("2  -0.2040199683 ...", "2 -0.204019967288 -76.2")
