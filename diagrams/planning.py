@@ -105,13 +105,16 @@ class Planned:
             self._part(name, [stage for _, stage in group]) for name, group in groupby(stages, lambda s: s[0])
         ]
         peak = max((job.schedule.peak_bytes for job in self.orders + self.singles), default=0)
-        return Plan(tuple(parts), int(peak) + self._outline.integral_bytes, self.budget.memory)
+        peak = max(peak + self._outline.integral_bytes, self._outline.setup_bytes)
+        return Plan(tuple(parts), int(peak), self.budget.memory)
 
     def require_within_reach(self, margin: float = 1) -> None:
         plan = self.summary()
         memory = format_bytes(plan.peak_memory)
         price = f"{plan.operations:.1e} operations (N^{plan.scaling}) and {memory} of memory"
-        self._limits.require(self.cost / margin, plan.peak_memory / margin, price)
+        self._limits.require(
+            self.cost / margin, max(plan.peak_memory / margin, self._outline.setup_bytes), price
+        )
 
     def _part(self, name: str, stages: list[Stage]) -> PlannedPart:
         powers: Counter[str] = max(
@@ -139,7 +142,7 @@ def refuse_at_a_glance(request: Request, outline: Outline, held: int) -> None:
 def refuse_early(request: Request, outline: Outline) -> None:
     """Refuse what is clearly beyond reach before a molecule's integrals are made."""
     refuse_at_a_glance(request, outline, 0)
-    if outline.integral_bytes > _SLOW_INTEGRAL_BYTES:
+    if outline.setup_bytes > min(_SLOW_INTEGRAL_BYTES, _Limits(request, 0).budget.memory):
         Planned(request, outline).require_within_reach(_OUTLINE_ERROR)
 
 

@@ -2,12 +2,15 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 from pathlib import Path
 
 from diagrams.errors import RefusedError
 
 _PREFIXES = ("", "k", "M", "G", "T", "P", "E")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CGROUP = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 # Version 2, then version 1: the folder, the limit, the usage, and its part that can be reclaimed.
@@ -63,6 +66,19 @@ def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, int(asked)) if asked.isdecimal() and int(asked) else cores
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Holds `available_cores`, and the libraries that are loaded meanwhile, to this many threads."""
+    before = {name: os.environ.get(name) for name in _THREAD_VARIABLES if threads and threads > 0}
+    os.environ.update(dict.fromkeys(before, str(threads)))
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            del os.environ[name]
+            os.environ.update({} if value is None else {name: value})
 
 
 def _container_room() -> list[int]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from diagrams.cli import source
 from diagrams.errors import RefusedError
+from diagrams.resources import thread_limit
 
 if TYPE_CHECKING:
     from diagrams.calculation import Calculation
@@ -49,8 +50,11 @@ def _run(options: argparse.Namespace) -> None:
     chosen = [name for text in options.diagrams for name in re.split(r"[,\s]+", text) if name]
     if options.order is None and (options.per_diagram or not chosen):
         raise RefusedError("give the highest order, as in --order 4; see 'mbpt energy --help'")
-    from threadpoolctl import threadpool_limits
+    with thread_limit(options.threads):
+        _compute(options, chosen)
 
+
+def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
     from diagrams.calculation import Calculation
     from diagrams.planning import Planned, Request, refuse_early
     from diagrams.systems.sources import estimate_outline, load
@@ -68,9 +72,8 @@ def _run(options: argparse.Namespace) -> None:
             _print_plan(Planned(request, outline).summary(), options.json, is_estimate=True)
             return
         refuse_early(request, outline)
-    with threadpool_limits(options.threads):
-        hamiltonian = load(options.source, **keywords)
-        calculation = Calculation(request, hamiltonian, dry=options.plan)
+    hamiltonian = load(options.source, **keywords)
+    calculation = Calculation(request, hamiltonian, dry=options.plan)
     if options.plan:
         _print_plan(calculation.planned.summary(), options.json, is_estimate=False)
         return

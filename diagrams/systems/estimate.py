@@ -44,4 +44,5 @@ def molecular_outline(
         mixes_spaces=not is_canonical and orbitals != "hf",
         mixes_within=not is_canonical and orbitals == "given",
         integral_bytes=integral_bytes,
+        setup_bytes=pair_bytes(size, sets=2 if method == "uhf" else 1) + pair_bytes(size) // 2,
     )

@@ -30,6 +30,7 @@ class Outline:
     mixes_spaces: bool  # The one-body vertex joins holes to particles: not Hartree-Fock.
     mixes_within: bool  # It joins holes to holes or particles to particles: not semicanonical.
     integral_bytes: int  # What the Hamiltonian itself holds while a calculation runs.
+    setup_bytes: int = 0  # The peak of making the integrals, if that is still to come.
 
 
 @dataclass(frozen=True)
