@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, cast, get_args
 
 from diagrams import catalog
 from diagrams.algebra.printing import index_letters
@@ -59,7 +59,9 @@ def expression(
     their Goldstone diagrams. `factorized` writes the sum as products of two tensors at a time.
     """
     if isinstance(diagrams, Integral):
-        family = Family.checked(int(diagrams), "goldstone" if spin_free else "hugenholtz", vertices, "linked")
+        family = Family.checked(
+            cast(int, diagrams), "goldstone" if spin_free else "hugenholtz", vertices, "linked"
+        )
         return "".join(family_formulas(family, None, format, factorized))
     return "".join(named_formulas(list(_expanded(diagrams, vertices)), format, spin_free, factorized))
 
@@ -197,7 +199,7 @@ def _expanded(chosen: Chosen, vertices: Iterable[int]) -> Iterator[Diagram]:
     ranks = Family.checked(1, "hugenholtz", vertices, "linked").vertices
     for item in chosen if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]:
         if isinstance(item, Integral):
-            yield from catalog.hugenholtz(int(item), vertices=ranks)
+            yield from catalog.hugenholtz(cast(int, item), vertices=ranks)
         elif isinstance(item, Diagram | str):
             yield catalog.diagram(item) if isinstance(item, str) else item
         else:

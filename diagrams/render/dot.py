@@ -41,9 +41,10 @@ def dot(scene: Scene) -> str:
             ends = node(start, style="invis"), node(end, style="invis")
             graph.edge(*ends, pos=_spell([start, start, end, end]), dir="none", **looks)
     for n, (curve, time, arrow) in enumerate(scene.strokes):
-        # Graphviz has arrows only at the ends of splines, so an edge is two of them.
+        # Graphviz has arrows only at the ends of splines, so an edge is two of them. The one with the arrow
+        # comes last, because all that follow it get an arrow too.
         before, after = (piece.tolist() for piece in split(np.array(curve), time))
-        route = f"e,{_spell(arrow[:1])} {_spell(before)};{_spell(after)}"
+        route = f"{_spell(after)};e,{_spell(arrow[:1])} {_spell(before)}"
         looks = {}
         if scene.labels:
             looks = {"label": graphviz.escape(scene.labels[n].text), "lp": _spell([scene.labels[n].at])}

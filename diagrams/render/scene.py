@@ -21,6 +21,7 @@ _DOT_RADIUS = {"hugenholtz": 0.07, "goldstone": 0.035}
 _ARROW_LENGTH, _ARROW_WIDTH = 0.17, 0.105
 _MARGIN = 0.18
 _MOST_VERTICES = 10
+_WIDENINGS = (1, 1.25, 1.5, 2, 3)  # Tried in turn, until the labels have room.
 _CUT_HEIGHT = 0.75  # Above the arrows and labels of the shortest lines.
 
 
@@ -108,9 +109,15 @@ def scene_of(diagram: Diagram, *, labels: bool = False, cuts: bool = False) -> S
 
 @lru_cache(maxsize=4096)
 def _frame(graph: Graph, labels: bool, cuts: bool) -> _Frame:
-    skeleton = skeleton_of(graph)
     heights = [level + _CUT_HEIGHT for level in range(len(graph.ranks) - 1)] if cuts else []
-    marks = place_marks(skeleton, heights)
+    narrow = skeleton_of(graph)
+    for factor in _WIDENINGS:
+        skeleton = narrow.widened(factor)
+        marks = place_marks(skeleton, heights)
+        if marks.are_clear or not labels:
+            break
+    else:
+        raise RefusedError("this diagram leaves no room to tell whose label is whose: draw it without labels")
     points = [np.array([(x, level) for x in positions]) for level, positions in enumerate(skeleton.points)]
     traces = points_at(skeleton.curves, np.linspace(0, 1, 33)).reshape(-1, 2)
     everything = np.concatenate([traces, *points, *([marks.labels] if labels else [])])

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from random_systems import random_operator
 
 from diagrams.cli import main
 
@@ -43,6 +44,20 @@ def test_three_ways_to_ask_for_spin_free_terms_agree(capsys):
 
 def test_rank_narrows_the_terms(capsys):
     assert json.loads(printed(capsys, "--order 4 --rank 4 --json"))["count"] == 7
+    assert json.loads(printed(capsys, "--order 4 --rank 2 --format json"))["count"] == 12
+
+
+@pytest.mark.parametrize("flags", ["--order 4 --rank 3", "--order 4 --set bw", "--order 3 --vertices 1"])
+def test_factorizing_a_filtered_set_keeps_its_sum(capsys, flags):
+    rng, labels = np.random.default_rng(0), np.zeros(4, int)
+    v = random_operator(rng, 2, labels, complex_=True).transpose(0, 2, 1, 3)
+    names = {"eps": np.arange(4.0), "v": v, "nocc": 2, "f": random_operator(rng, 1, labels) * (1 - np.eye(4))}
+    sums = []
+    for extra in "", " --factorized":
+        exec(printed(capsys, f"{flags} --spin-free --format einsum{extra}"), names)
+        sums.append(names.pop("energy"))
+    assert abs(sums[0]) > 1e-3
+    assert sums[1] == pytest.approx(sums[0], rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +70,8 @@ def test_rank_narrows_the_terms(capsys):
         ("H11-00 G0101", "--spin-free"),
         ("--order 2 --spin-free --style hugenholtz", "Goldstone"),
         ("--order 2 --format prose", "einsum"),
+        ("--order 12 --factorized", "lower order"),
+        ("--order 6 --rank 3 --factorized", "choose fewer"),
     ],
 )
 def test_refusals_are_one_line(capsys, flags, cause):

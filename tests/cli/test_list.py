@@ -28,8 +28,9 @@ def test_fourth_order_has_its_singles_doubles_triples_and_quadruples(capsys):
     result = json.loads(listed(capsys, "--order 4 --json"))
     assert result["count"] == 39
     assert Counter(record["ranks"][1] for record in result["diagrams"]) == {1: 4, 2: 12, 3: 16, 4: 7}
-    triples = json.loads(listed(capsys, "--order 4 --rank 3 --json"))["diagrams"]
-    assert triples == [record for record in result["diagrams"] if 3 in record["ranks"]]
+    for rank in range(1, 5):
+        chosen = json.loads(listed(capsys, f"--order 4 --rank {rank} --json"))["diagrams"]
+        assert chosen == [record for record in result["diagrams"] if record["ranks"][1] == rank]
 
 
 def test_the_table_has_a_row_for_each_diagram(capsys):

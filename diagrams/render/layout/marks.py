@@ -10,9 +10,9 @@ from diagrams.render.layout.skeleton import Skeleton
 
 _TIMES = np.array([0.5, *(0.5 + side * 0.04 * step for step in range(1, 10) for side in (-1, 1))])
 _ARROW_ROOM = 0.24
-_LABEL_OFFSET = 0.175  # From a line to the middle of its label.
+_LABEL_OFFSET = 0.18  # From a line to the middle of its label.
 _LABEL_ROOM = 0.3  # With another line this near, the reader may doubt whose label it is.
-_LEAST_LABEL_ROOM = 0.165
+_LEAST_LABEL_ROOM = 0.205
 _LABEL_RADIUS = 0.11
 _VERTEX_RADIUS = 0.06
 
@@ -24,6 +24,7 @@ class Marks(NamedTuple):
     arrows: Floats
     directions: Floats
     labels: Floats
+    are_clear: bool  # Every label is nearer to its own line than to anything else.
 
 
 def place_marks(skeleton: Skeleton, cut_heights: Sequence[float]) -> Marks:
@@ -42,29 +43,27 @@ def place_marks(skeleton: Skeleton, cut_heights: Sequence[float]) -> Marks:
 
     normals = directions[..., ::-1] * [_LABEL_OFFSET, -_LABEL_OFFSET]
     beside = np.concatenate([spots + normals, spots - normals], axis=1)
-    fixed_room = np.minimum(room(beside), _distances(beside, spots[lines, arrows]).min(axis=-1) + 0.1)
+    fixed_room = np.minimum(room(beside), _distances(beside, spots[lines, arrows]).min(axis=-1) + 0.13)
     inward = abs(beside[..., 0] - traces[..., 0].mean()) < np.tile(
         abs(spots[..., 0] - traces[..., 0].mean()), 2
     )
     preference = np.tile(abs(_TIMES - _TIMES[arrows, None]), 2) + 0.01 * inward
     preference += 0.3 * np.maximum(2 * _LABEL_ROOM - fixed_room, 0)
-    return Marks(
-        _TIMES[arrows],
-        spots[lines, arrows],
-        directions[lines, arrows],
-        _labels(beside, fixed_room, preference),
-    )
+    labels, are_clear = _labels(beside, fixed_room, preference)
+    return Marks(_TIMES[arrows], spots[lines, arrows], directions[lines, arrows], labels, are_clear)
 
 
-def _labels(candidates: Floats, fixed_room: Floats, preference: Floats) -> Floats:
+def _labels(candidates: Floats, fixed_room: Floats, preference: Floats) -> tuple[Floats, bool]:
     """Each label in turn takes its best place among the others; a second round lets the first ones yield."""
     chosen = np.full((len(candidates), 2), np.inf)
+    won = np.zeros(len(candidates))
     for n in 2 * list(np.argsort(_whole(fixed_room.max(axis=1)), kind="stable")):
         chosen[n] = np.inf
         room = np.minimum(fixed_room[n], _distances(candidates[n], chosen).min(axis=-1) - _LABEL_RADIUS)
         cost = 5 * np.maximum(_LABEL_ROOM - room, 0) + 100 * np.maximum(_LEAST_LABEL_ROOM - room, 0)
-        chosen[n] = candidates[n, _whole(cost + preference[n]).argmin()]
-    return chosen
+        best = _whole(cost + preference[n]).argmin()
+        chosen[n], won[n] = candidates[n, best], room[best]
+    return chosen, bool(won.min() > _LEAST_LABEL_ROOM - 0.01)
 
 
 def _room_from_lines(candidates: Floats, traces: Floats) -> Floats:
@@ -83,7 +82,7 @@ def _room_from_rules(candidates: Floats, skeleton: Skeleton, cut_heights: Sequen
     room = np.sqrt((x - x.clip(left, right)) ** 2 + (y - np.arange(len(left))) ** 2) - _VERTEX_RADIUS / 2
     # Nobody takes a label to belong to a cut, so it need only stay off it.
     clear = abs(y - np.array(cut_heights))
-    return np.concatenate([room, np.where(clear < _LEAST_LABEL_ROOM, clear, np.inf)], axis=-1).min(axis=-1)
+    return np.concatenate([room, np.where(clear < 1.4 * _LABEL_RADIUS, clear, np.inf)], axis=-1).min(axis=-1)
 
 
 def _distances(points: Floats, others: Floats) -> Floats:

@@ -78,7 +78,10 @@ def _column_rules(chords: Sequence[Chord]) -> list[Integers]:
 @lru_cache(maxsize=128)
 def _bulges(height: int, rounded: bool) -> Integers:
     """In steps: none, then ever wider to the left and to the right."""
-    widths = [*range(2, 8), *range(8, 8 + 6 * height, 2)] if rounded else range(2, 6 + 2 * height)
+    wide = 8 + 6 * height
+    widths = (
+        [*range(2, 8), *range(8, wide, 2), *range(wide, 2 * wide, 4)] if rounded else range(2, 6 + 2 * height)
+    )
     return np.array([0, *(side * width for width in widths for side in (-1, 1))])
 
 
@@ -89,7 +92,8 @@ def _bulge_cost(chord: Chord, rounded: bool, has_twin: bool) -> Integers:
     if has_twin and not rounded:
         return _BEND * abs(width - 1 - chord.y1)
     stiffness = 2 * _BULGE if rounded and chord.y1 > 1 else _BULGE * (1 + abs(chord.x1))
-    return _BEND * (width > 0) + stiffness * width * width // chord.y1
+    kink = 3 * _BEND if chord.y1 == 1 else _BEND
+    return kink * (width > 0) + stiffness * width * width // chord.y1
 
 
 @lru_cache(maxsize=4096)

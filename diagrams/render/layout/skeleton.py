@@ -10,7 +10,7 @@ from diagrams.render.layout.columns import Columns, Link, placements
 from diagrams.render.layout.curves import Floats, points_at
 from diagrams.render.layout.routes import Chord, route
 
-_TRIED_PLACEMENTS = 8
+_TRIED_PLACEMENTS = 14
 _SHAPE_WEIGHT = 8  # Between the costs of columns and those of routes.
 _STUB = 0.6  # From a one-body vertex to its cross.
 _BETWEEN_PARTS = 0.75
@@ -30,6 +30,10 @@ class Skeleton(NamedTuple):
 
     points: tuple[tuple[float, ...], ...]
     curves: Floats
+
+    def widened(self, factor: float) -> "Skeleton":
+        points = tuple(tuple(factor * x for x in positions) for positions in self.points)
+        return Skeleton(points, self.curves * [factor, 1])
 
 
 def graph_of(diagram: Diagram) -> tuple[Graph, list[int]]:

@@ -86,6 +86,8 @@ form.addEventListener("submit", (event) => {
 });
 grid.addEventListener("click", ({ target }) => {
   if (target.matches(".copy button")) copy(target);
+  // An opened card takes a row of its own, and may have moved out of sight.
+  else if (target.matches("summary")) requestAnimationFrame(() => target.scrollIntoView({ block: "center" }));
   // A link to the place already in the address bar changes no hash.
   else if (target.hash && target.hash === location.hash) followLink();
 });
