@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from diagrams.energies import energy, evaluate, plan
     from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
     from diagrams.graph.diagram import Diagram
+    from diagrams.publish import draw, expression, gallery
+    from diagrams.render.picture import Picture
     from diagrams.results import DiagramValue, Energy, Plan
     from diagrams.systems.hamiltonian import Hamiltonian, from_arrays
     from diagrams.systems.meanfield import from_pyscf
@@ -23,6 +25,8 @@ _HOMES = {
     "energies": ("energy", "evaluate", "plan"),
     "errors": ("ConvergenceError", "MbptWarning", "RefusedError"),
     "graph.diagram": ("Diagram",),
+    "publish": ("draw", "expression", "gallery"),
+    "render.picture": ("Picture",),
     "results": ("DiagramValue", "Energy", "Plan"),
     "systems.hamiltonian": ("Hamiltonian", "from_arrays"),
     "systems.meanfield": ("from_pyscf",),
@@ -36,15 +40,19 @@ __all__ = [
     "Energy",
     "Hamiltonian",
     "MbptWarning",
+    "Picture",
     "Plan",
     "RefusedError",
     "Term",
     "count",
     "diagram",
+    "draw",
     "energy",
     "evaluate",
+    "expression",
     "from_arrays",
     "from_pyscf",
+    "gallery",
     "goldstone",
     "hugenholtz",
     "load",

@@ -1,16 +1,18 @@
 """One calculation of the ground-state energy, from a request to its numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from diagrams.checkpoint import Checkpoint
+from diagrams.graph.diagram import Diagram
 from diagrams.planning import Planned, Request, refuse_at_a_glance
 from diagrams.progress import progress_bar
-from diagrams.results import DiagramValue
+from diagrams.results import DiagramValue, Energy
 from diagrams.systems.hamiltonian import Hamiltonian
 from diagrams.systems.prepare import prepare
-from diagrams.theories.evaluation import run
+from diagrams.theories.evaluation import Job, excitation_range, run
+from diagrams.theories.pole import find_pole
 
 
 class Calculation:
@@ -32,34 +34,57 @@ class Calculation:
         if not dry:
             self.planned.require_within_reach()
         self._values: dict[str, complex] = {}
+        self._omega = request.omega
+        self._residue: float | None = None
+        self.orders: dict[int, float] = {}
 
     def run(self, progress: bool) -> Iterator[tuple[int, float]]:
-        """Each order as soon as it is known. After the last, `values` can be asked for."""
+        """Each order as soon as it is known. After the last, there is a `result`."""
         planned = self.planned
-        with self._cluster() as remote:
+        with self._cluster() as remote, progress_bar(planned.cost, progress) as advance:
             journal = self._checkpoint.open() if self._checkpoint else None
-            with progress_bar(planned.cost, progress) as advance:
-                for job in planned.orders + planned.singles:
-                    for label, value in run(
-                        job, self.reference, advance=advance, journal=journal, remote=remote
-                    ):
-                        self._values[label] = value
-                        if label.isdecimal():
-                            yield int(label), value.real
+
+            def outputs(job: Job, omega: float | None) -> Iterator[tuple[str, complex]]:
+                return run(job, self.reference, omega=omega, advance=advance, journal=journal, remote=remote)
+
+            def terms(omega: float | None) -> Iterator[tuple[int, float]]:
+                self._move_to(omega)
+                return (
+                    (int(label), value.real) for job in planned.orders for label, value in outputs(job, omega)
+                )
+
+            if self._request.is_bw and self._omega is None:
+                gap = excitation_range(self.reference)[0]
+                self._omega, at_root, self._residue = find_pole(lambda omega: dict(terms(omega)), gap)
+                known: Iterable[tuple[int, float]] = at_root.items()
+                self._move_to(self._omega)
+            else:
+                known = terms(self._omega)
+            for order, term in known:
+                self.orders[order] = term
+                yield order, term
+            for job in planned.singles:
+                self._values.update(outputs(job, self._omega))
         if journal:
             journal.discard_arrays()
 
-    def values(self) -> tuple[DiagramValue, ...]:
-        found = []
-        for diagram in self.planned.diagrams:
-            partner = diagram.conjugate.id
-            value = (
-                self._values[diagram.id] if diagram.id in self._values else self._values[partner].conjugate()
-            )
-            found.append(
-                DiagramValue(diagram, value.real, 0.0 if partner == diagram.id else value.imag + 0.0)
-            )
-        return tuple(found)
+    def finish(self, progress: bool) -> Energy:
+        for _ in self.run(progress):
+            pass
+        return self.result()
+
+    def result(self) -> Energy:
+        values = tuple(map(self._value, self.planned.diagrams))
+        return Energy(self.reference.energy, self.orders, values, self._omega, self._residue)
+
+    def _move_to(self, omega: float | None) -> None:
+        if omega is not None and self.planned.move_to(omega):
+            self.planned.require_within_reach()
+
+    def _value(self, diagram: Diagram) -> DiagramValue:
+        partner = diagram.conjugate.id
+        value = self._values[diagram.id] if diagram.id in self._values else self._values[partner].conjugate()
+        return DiagramValue(diagram, value.real, 0.0 if partner == diagram.id else value.imag + 0.0)
 
     def _cluster(self) -> AbstractContextManager[Any]:
         request = self._request

@@ -11,6 +11,7 @@ from diagrams.results import DiagramValue, Energy, Plan
 from diagrams.systems.hamiltonian import Hamiltonian
 from diagrams.systems.options import whole_number
 
+Scheme = Literal["rs", "bw"]
 OrbitalChoice = Literal["semicanonical", "given", "hf"]
 
 
@@ -18,6 +19,8 @@ def energy(
     hamiltonian: Hamiltonian,
     *,
     order: int,
+    scheme: Scheme = "rs",
+    omega: float | None = None,
     frozen: int = 0,
     orbitals: OrbitalChoice = "semicanonical",
     per_diagram: bool = False,
@@ -28,26 +31,37 @@ def energy(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Energy:
-    """The Rayleigh-Schrödinger energy through `order`; with `per_diagram`, every linked diagram's value too.
+    """The energy through `order`; with `per_diagram`, every diagram's value too.
+
+    The `scheme` is Rayleigh-Schrödinger or Brillouin-Wigner. The terms of the latter are those of Σ(ω) at
+    the root of ω = Σ(ω), or at `omega` if that is given.
 
     `frozen` is the number of lowest occupied orbitals to freeze. `memory` bounds the arrays, in bytes or
     like "4GB". `workers` starts a local Dask cluster, and `scheduler`, an address or a Client, joins one.
     A run that is given the `checkpoint` folder of an earlier one goes on where that stopped. `progress`
     shows a bar if standard error is a terminal.
     """
-    order = whole_number(order, "order", least=2)
     request = Request(
-        order, per_diagram, (), frozen, orbitals, memory, threads, workers, scheduler, checkpoint
+        whole_number(order, "order", least=2),
+        scheme=scheme,
+        omega=omega,
+        per_diagram=per_diagram,
+        frozen=frozen,
+        orbitals=orbitals,
+        memory=memory,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
     )
-    calculation = Calculation(request, hamiltonian)
-    orders = dict(calculation.run(progress))
-    return Energy(calculation.reference.energy, orders, calculation.values())
+    return Calculation(request, hamiltonian).finish(progress)
 
 
 def evaluate(
     hamiltonian: Hamiltonian,
     diagrams: Iterable[Diagram | str],
     *,
+    omega: float | None = None,
     frozen: int = 0,
     orbitals: OrbitalChoice = "semicanonical",
     memory: int | str | None = None,
@@ -57,20 +71,31 @@ def evaluate(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> tuple[DiagramValue, ...]:
-    """The values of chosen diagrams, or ids, in the order given. The options are those of `energy`."""
+    """The values of chosen diagrams, or ids, in the order given.
+
+    `omega` is added to every denominator. The other options are those of `energy`.
+    """
     request = Request(
-        None, False, diagrams, frozen, orbitals, memory, threads, workers, scheduler, checkpoint
+        None,
+        chosen=diagrams,
+        scheme="rs" if omega is None else "bw",
+        omega=omega,
+        frozen=frozen,
+        orbitals=orbitals,
+        memory=memory,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
     )
-    calculation = Calculation(request, hamiltonian)
-    for _ in calculation.run(progress):
-        pass
-    return calculation.values()
+    return Calculation(request, hamiltonian).finish(progress).diagrams
 
 
 def plan(
     hamiltonian: Hamiltonian,
     *,
     order: int,
+    scheme: Scheme = "rs",
     frozen: int = 0,
     orbitals: OrbitalChoice = "semicanonical",
     per_diagram: bool = False,
@@ -79,6 +104,12 @@ def plan(
 ) -> Plan:
     """What `energy` would cost with these options, found without computing it."""
     request = Request(
-        whole_number(order, "order", least=2), per_diagram, (), frozen, orbitals, memory, threads
+        whole_number(order, "order", least=2),
+        scheme=scheme,
+        per_diagram=per_diagram,
+        frozen=frozen,
+        orbitals=orbitals,
+        memory=memory,
+        threads=threads,
     )
     return Calculation(request, hamiltonian, dry=True).planned.summary()

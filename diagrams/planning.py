@@ -3,8 +3,9 @@
 import os
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import groupby
+from numbers import Real
 from typing import Any
 
 from diagrams.algebra.paths import MOVE_COST
@@ -18,7 +19,7 @@ from diagrams.resources import available_cores, available_memory, format_bytes, 
 from diagrams.results import Plan, PlannedPart
 from diagrams.systems.options import whole_number
 from diagrams.systems.reference import Outline, Reference
-from diagrams.theories import rayleigh_schrodinger
+from diagrams.theories import brillouin_wigner, rayleigh_schrodinger
 from diagrams.theories.evaluation import Budget, Job, laplace_rule
 
 # A core does about this much planned cost a second. No run is started that would take over so many days.
@@ -30,6 +31,8 @@ _MOST_THREADS = 1024
 _USUAL_RATIO, _OUTLINE_ERROR = 100, 1.3
 # Smaller integrals are made sooner than a plan.
 _SLOW_INTEGRAL_BYTES = 4e8
+# Of Σ(ω), in the search for its root.
+_USUAL_EVALUATIONS = 6
 _SMALLER = "freeze more orbitals, or take a smaller basis or a lower order"
 
 
@@ -38,6 +41,9 @@ class Request:
     """Whole orders through `order`, if given; and single diagrams: all of those orders, or `chosen` ones."""
 
     order: int | None
+    _: KW_ONLY
+    scheme: str = "rs"
+    omega: float | None = None
     per_diagram: bool = False
     chosen: Iterable[Diagram | str] = ()
     frozen: int = 0
@@ -51,8 +57,21 @@ class Request:
     def __post_init__(self) -> None:
         """Everything that can be refused without a Hamiltonian."""
         object.__setattr__(self, "chosen", _diagrams(self.chosen))
+        if self.scheme not in ("rs", "bw"):
+            raise RefusedError(f"unknown scheme {self.scheme!r}: choose rs or bw")
+        if self.omega is not None:
+            if not self.is_bw:
+                raise RefusedError("omega belongs to Brillouin-Wigner: add the scheme bw, or leave omega out")
+            if isinstance(self.omega, bool) or not isinstance(self.omega, Real) or not abs(self.omega) < 1e30:
+                raise RefusedError(f"omega must be a finite real number, not {self.omega!r}")
+            object.__setattr__(self, "omega", float(self.omega))
+        elif self.is_bw and self.order is None:
+            raise RefusedError(
+                "Brillouin-Wigner diagrams need an ω: give omega, or an order whose root to take"
+            )
         if self.order is not None:
-            rayleigh_schrodinger.check_order(whole_number(self.order, "order", least=2))
+            theory = brillouin_wigner if self.is_bw else rayleigh_schrodinger
+            theory.check_order(whole_number(self.order, "order", least=2))
         if not isinstance(self.per_diagram, bool):
             raise RefusedError("per_diagram is True or False; for chosen diagrams use evaluate")
         for name, count in (("threads", self.threads), ("workers", self.workers)):
@@ -63,38 +82,60 @@ class Request:
         if self.memory is not None:
             parse_bytes(self.memory)
 
+    @property
+    def is_bw(self) -> bool:
+        return self.scheme == "bw"
+
 
 class Planned:
     """The jobs that a request takes for a system, which need only be known in outline."""
 
     def __init__(self, request: Request, system: Outline | Reference) -> None:
         outline = system if isinstance(system, Outline) else system.outline
-        self._outline, self._limits = (
-            outline,
-            _Limits(request, 0 if system is outline else outline.integral_bytes),
-        )
-        self.budget = budget = self._limits.budget
+        self._request, self._system, self._outline = request, system, outline
+        self._limits = _Limits(request, 0 if system is outline else outline.integral_bytes)
+        self.budget = self._limits.budget
         self.diagrams = list(_diagrams(request.chosen))
-        self.orders: list[Job] = []
-        if request.order:
-            if request.per_diagram:
-                every = rayleigh_schrodinger.diagrams_through(outline, request.order)
-                self.diagrams = list({d.id: d for d in (*every, *self.diagrams)}.values())
-            self.orders = [rayleigh_schrodinger.whole_orders(outline, request.order, budget)]
-        rule = None
-        if (
-            highest_rank := max((rank for diagram in self.diagrams for rank in diagram.ranks), default=0)
-        ) > 2:
-            rule = (
-                laplace.rule(1, _USUAL_RATIO)
-                if isinstance(system, Outline)
-                else laplace_rule(system, highest_rank)
+        if request.order and request.per_diagram:
+            every = rayleigh_schrodinger.diagrams_through(
+                outline, request.order, "bw" if request.is_bw else "linked"
             )
-        self.singles = rayleigh_schrodinger.single_diagrams(outline, self.diagrams, budget, rule)
+            self.diagrams = list({d.id: d for d in (*every, *self.diagrams)}.values())
+        self.orders: list[Job] = []
+        self.singles: list[Job] = []
+        self._points = -1
+        self.move_to(request.omega or 0.0)
+
+    def move_to(self, omega: float) -> bool:
+        """Make `orders` and `singles` the jobs for this ω, and say whether they had to be planned anew."""
+        request, outline, rule = self._request, self._outline, None
+        ranks = [rank for diagram in self.diagrams for rank in diagram.ranks]
+        if request.order and request.is_bw:
+            ranks.append((3 if outline.has_three_body else 2) * (request.order // 2))
+        if max(ranks, default=0) > 2:
+            system = self._system
+            rule = (
+                laplace_rule(system, max(ranks), omega)
+                if isinstance(system, Reference)
+                else laplace.rule(1, _USUAL_RATIO)
+            )
+        points, before = len(rule.nodes) if rule else 0, self._points
+        if points != before:
+            self._points, self.orders = points, []
+            if request.order and request.is_bw:
+                self.orders = [brillouin_wigner.whole_orders(outline, request.order, self.budget, rule)]
+            elif request.order:
+                self.orders = [rayleigh_schrodinger.whole_orders(outline, request.order, self.budget)]
+            self.singles = rayleigh_schrodinger.single_diagrams(outline, self.diagrams, self.budget, rule)
+        self.orders, self.singles = (
+            [replace(job, rule=rule) for job in jobs] for jobs in (self.orders, self.singles)
+        )
+        return points != before
 
     @property
     def cost(self) -> float:
-        return sum(job.schedule.cost for job in self.orders + self.singles)
+        repeats = _USUAL_EVALUATIONS if self._request.is_bw and self._request.omega is None else 1
+        return sum(job.schedule.cost for job in self.orders * repeats + self.singles)
 
     def summary(self) -> Plan:
         stages = [

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from math import fsum
 
+import diagrams.catalog  # noqa: F401  It lets the diagrams of a result draw themselves in Jupyter.
 from diagrams.graph.diagram import Diagram
 from diagrams.resources import format_bytes
 
@@ -29,11 +30,17 @@ class _Printed:
 
 @dataclass(frozen=True)
 class Energy(_Printed):
-    """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone."""
+    """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone.
+
+    In the Brillouin-Wigner scheme the terms are those of Σ(ω) at `omega`. If that is the pole of the
+    resolvent, its `residue` is the weight of the reference in the state.
+    """
 
     reference: float
     orders: Mapping[int, float]
     diagrams: tuple[DiagramValue, ...] = ()
+    omega: float | None = None
+    residue: float | None = None
 
     @property
     def correlation(self) -> float:
@@ -43,12 +50,19 @@ class Energy(_Printed):
     def total(self) -> float:
         return self.reference + self.correlation
 
+    @property
+    def resolvent(self) -> float | None:
+        """S(ω) = 1 / (ω - Σ(ω)) at a given `omega`. None on a pole, and for Rayleigh-Schrödinger."""
+        if self.omega is None or self.residue is not None or self.omega == self.correlation:
+            return None
+        return 1 / (self.omega - self.correlation)
+
     def __str__(self) -> str:
         lines, total = [ORDER_HEADING, energy_line("reference", None, self.reference)], self.reference
         for order, term in self.orders.items():
             total += term
             lines.append(energy_line(order, term, total))
-        lines.append(energy_line("correlation", self.correlation, None))
+        lines += closing_lines(self)
         return "\n".join(lines + (["", *summary_lines(self.diagrams)] if self.diagrams else []))
 
 
@@ -100,6 +114,18 @@ def energy_line(name: object, term: float | None, total: float | None) -> str:
     return f"{name!s:<12}{_number(term):>20}{_number(total):>22}".rstrip()
 
 
+def closing_lines(result: Energy) -> list[str]:
+    if result.residue is not None:
+        return [
+            energy_line("correlation", result.correlation, None),
+            f"{'residue':<12}{result.residue:>14.6f}",
+        ]
+    if result.omega is None:
+        return [energy_line("correlation", result.correlation, None)]
+    named = {"omega": result.omega, "sigma": result.correlation, "resolvent": result.resolvent}
+    return [energy_line(name, value, None) for name, value in named.items() if value is not None]
+
+
 def diagram_lines(values: Sequence[DiagramValue]) -> list[str]:
     width = max(len(entry.diagram.id) for entry in values) + 2
     is_complex = any(entry.imaginary for entry in values)
@@ -112,20 +138,20 @@ def diagram_lines(values: Sequence[DiagramValue]) -> list[str]:
 
 
 def by_rank(values: Iterable[DiagramValue]) -> list[tuple[int, int, int, float]]:
-    """For each order and highest excitation rank: those two, the number of diagrams, and their sum."""
+    """For each order and excitation rank: those two, the number of diagrams, and their sum."""
     groups = defaultdict(list)
     for entry in values:
-        groups[entry.diagram.order, max(entry.diagram.ranks)].append(entry.value)
+        groups[entry.diagram.order, entry.diagram.rank].append(entry.value)
     return [(order, rank, len(group), fsum(group)) for (order, rank), group in sorted(groups.items())]
 
 
 def summary_lines(values: Sequence[DiagramValue]) -> list[str]:
     """The sums by excitation rank, and the largest diagrams of the highest order."""
-    row = "{:<7}{:<14}{:>8}{:>20}".format
+    row = "{:<7}{:<6}{:>8}{:>20}".format
     highest = max(entry.diagram.order for entry in values)
     last = sorted((entry for entry in values if entry.diagram.order == highest), key=lambda e: -abs(e.value))
     return [
-        row("order", "highest rank", "diagrams", "sum"),
+        row("order", "rank", "diagrams", "sum"),
         *(row(order, rank, count, _number(total)) for order, rank, count, total in by_rank(values)),
         "",
         f"largest of order {highest}",

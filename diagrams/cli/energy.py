@@ -19,11 +19,19 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "energy",
         help="compute the ground-state energy order by order",
-        description="Compute the Rayleigh-Schrödinger (Møller-Plesset) series from diagrams.",
+        description="Compute the Rayleigh-Schrödinger or the Brillouin-Wigner series from diagrams.",
         epilog="example: mbpt energy water --order 4 --frozen 1",
     )
     parser.add_argument("--order", metavar="N", type=int, help="the highest order, from 2")
-    parser.add_argument("--scheme", choices=("rs",), default="rs", help="Rayleigh-Schrödinger")
+    parser.add_argument(
+        "--scheme",
+        choices=("rs", "bw"),
+        default="rs",
+        help="Rayleigh-Schrödinger (default) or Brillouin-Wigner",
+    )
+    parser.add_argument(
+        "--omega", metavar="W", type=float, help="with bw: give Σ and the resolvent at W, and seek no root"
+    )
     parser.add_argument("--per-diagram", action="store_true", help="also give every diagram's value")
     parser.add_argument(
         "--diagrams",
@@ -59,10 +67,19 @@ def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
     from diagrams.planning import Planned, Request, refuse_early
     from diagrams.systems.sources import estimate_outline, load
 
-    passed = ("frozen", "orbitals", "memory", "threads", "workers", "scheduler", "checkpoint")
-    request = Request(
-        options.order, options.per_diagram, chosen, **{name: getattr(options, name) for name in passed}
+    passed = (
+        "scheme",
+        "omega",
+        "per_diagram",
+        "frozen",
+        "orbitals",
+        "memory",
+        "threads",
+        "workers",
+        "scheduler",
+        "checkpoint",
     )
+    request = Request(options.order, chosen=chosen, **{name: getattr(options, name) for name in passed})
     keywords = source.load_options(options)
     # A molecule is priced before its integrals are made, which may take long.
     if outline := estimate_outline(
@@ -80,6 +97,7 @@ def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
     reference = {
         "occupied": [orbital + 1 for orbital in hamiltonian.occupied],
         "singly_occupied": [orbital + 1 for orbital in hamiltonian.singly_occupied],
+        "scheme": options.scheme,
         "frozen": options.frozen,
         "orbitals": options.orbitals,
     }
@@ -90,12 +108,9 @@ def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
 
 
 def _quietly(calculation: "Calculation") -> "Energy":
-    from diagrams.results import Energy
-
-    orders: dict[int, float] = {}
+    orders = calculation.orders
     try:
         for order, term in calculation.run(progress=True):
-            orders[order] = term
             if sys.stderr.isatty():
                 print(f"order {order}: {term!r}", file=sys.stderr)
     except (KeyboardInterrupt, RefusedError, MemoryError):
@@ -107,7 +122,7 @@ def _quietly(calculation: "Calculation") -> "Energy":
                 file=sys.stderr,
             )
         raise
-    return Energy(calculation.reference.energy, orders, calculation.values())
+    return calculation.result()
 
 
 def _record(result: "Energy", has_orders: bool) -> dict[str, Any]:
@@ -116,6 +131,12 @@ def _record(result: "Energy", has_orders: bool) -> dict[str, Any]:
     record: dict[str, Any] = {"reference": result.reference}
     if has_orders:
         record |= {"orders": result.orders, "correlation": result.correlation, "total": result.total}
+    if result.omega is not None:
+        record |= {
+            "omega": result.omega,
+            "residue": result.residue,
+            "resolvent": result.resolvent if has_orders else None,
+        }
     if result.diagrams:
         record["diagrams"] = [
             {name: getattr(entry.diagram, name) for name in ("id", "order", "adjacency", "ranks")}
@@ -128,7 +149,7 @@ def _record(result: "Energy", has_orders: bool) -> dict[str, Any]:
 
 
 def _tabulate(calculation: "Calculation", reference: dict[str, Any], options: argparse.Namespace) -> None:
-    from diagrams.results import ORDER_HEADING, diagram_lines, energy_line, summary_lines
+    from diagrams.results import ORDER_HEADING, closing_lines, diagram_lines, energy_line, summary_lines
 
     facts = [f"occupied {_ranges(reference['occupied']) or 'none'}"]
     facts += [f"singly occupied {_ranges(reference['singly_occupied'])}"] * bool(reference["singly_occupied"])
@@ -145,8 +166,9 @@ def _tabulate(calculation: "Calculation", reference: dict[str, Any], options: ar
         correlation += term
         print(*waiting, energy_line(order, term, energy + correlation), sep="\n", flush=True)
         waiting = []
-    lines = waiting or [energy_line("correlation", correlation, None)]
-    if values := calculation.values():
+    result = calculation.result()
+    lines = waiting or closing_lines(result)
+    if values := result.diagrams:
         lines += ["", *diagram_lines(values)]
         lines += ["", *summary_lines(values)] * options.per_diagram
     print(*lines, sep="\n")

@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,12 @@ class Journal:
             if checksum == _checksum(record):
                 key, real, imaginary = json.loads(record)
                 self._numbers[key] = complex(real, imaginary)
+
+    def within(self, scope: str) -> "Journal":
+        """The same journal, for results that depend on something more, which `scope` names."""
+        narrower = copy(self)
+        narrower._token = f"{self._token}-{scope}"
+        return narrower
 
     def key(self, subject: str | Stage, task: tuple[int, int] | None = None) -> str:
         """An output is known by its label, and a stage by what it computes."""

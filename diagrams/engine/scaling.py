@@ -34,6 +34,7 @@ class Setting:
     vanishing: float
     negligible: float
     laplace: Rule | None = None  # For minus the denominator; every energy is then negative.
+    shift: float = 0.0  # Added to every denominator.
 
 
 class Scaling:
@@ -95,7 +96,10 @@ class Scaling:
     def _energies(self, shape: Shape) -> denominators.Energies:
         major, minor = self.setting.spaces.major_and_minor(shape)
         rows = self.indexing.rows(shape)
-        sums = self._tuple_energies(major, shape.columns), self._tuple_energies(minor, False)
+        sums = (
+            self._tuple_energies(major, shape.columns) + self.setting.shift,
+            self._tuple_energies(minor, False),
+        )
         limits = self.setting.vanishing, self.setting.negligible
         return denominators.Energies(*sums, rows.starts, rows.first_minor, *limits)
 

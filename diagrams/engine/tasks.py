@@ -191,7 +191,7 @@ class Workbench:
             out = tensors[step.step.definition.name] = self._zeros(step.row_starts[-1])
             self._accumulate(step, tensors, _Portion(False, 0, step.rows), out, nodes[where].tolist())
             self.scaling.divide(step.step, out, 0, step.rows)
-        return complex(np.prod(-weights[where]) * out[0])
+        return complex(np.prod(-weights[where] * np.exp(self.setting.shift * nodes[where])) * out[0])
 
 
 def _major_table(view: kernels.ViewArrays) -> Array:

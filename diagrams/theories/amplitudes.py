@@ -147,13 +147,14 @@ class Series:
                 if opened.loops + target.rank != diagram.loops:
                     continue
                 factor /= 2**target.rank
-            found.setdefault(target, []).append(_term(diagram, factor, len(bras) + 1))
+            found.setdefault(target, []).append(amplitude_term(diagram, len(bras) + 1, factor))
 
     def _closed(
         self, kets: Sequence[_Amplitude], interaction: Vertex | None, bras: Sequence[_Amplitude]
     ) -> Iterator[Term]:
         return (
-            _term(diagram, factor, len(bras)) for factor, diagram in self._diagrams(kets, interaction, bras)
+            amplitude_term(diagram, len(bras), factor)
+            for factor, diagram in self._diagrams(kets, interaction, bras)
         )
 
     def _diagrams(
@@ -186,8 +187,8 @@ def _rank(amplitudes: Sequence[_Amplitude]) -> int:
     return sum(amplitude.rank for amplitude in amplitudes)
 
 
-def _term(diagram: Diagram, factor: Fraction, bras: int) -> Term:
-    """The amplitudes hold the denominators, so the cuts have none."""
+def amplitude_term(diagram: Diagram, bras: int, factor: Fraction = Fraction(1)) -> Term:
+    """The top `bras` vertices are adjoints. The amplitudes hold the denominators, so the cuts have none."""
     term = rules.term(diagram)
     kets = len(term.tensors) - bras
     tensors = term.tensors[:kets] + tuple(tensor._replace(adjoint=True) for tensor in term.tensors[kets:])

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from math import inf, isfinite
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +17,7 @@ from diagrams.engine import laplace
 from diagrams.engine.labels import Spaces, label
 from diagrams.engine.plan import Schedule, schedule
 from diagrams.errors import RefusedError
-from diagrams.systems.reference import Outline, Reference, Vertices
+from diagrams.systems.reference import Orbitals, Outline, Reference, Vertices
 
 if TYPE_CHECKING:
     from diagrams.engine.execute import Remote
@@ -101,34 +101,43 @@ def _factorized(sizes: Sizes, laplace_points: int, add_terms: Callable[[Factoriz
     return factorizer.program
 
 
-def laplace_rule(reference: Reference, highest_rank: int) -> laplace.Rule | None:
-    """A rule for every denominator up to this rank, if a gap keeps them all away from zero."""
-    holes, particles = np.split(reference.spin_orbitals.energies, [reference.outline.spin_orbitals.holes])
+def excitation_range(reference: Reference) -> tuple[float, float]:
+    """The least and the most that one hole and one particle add to H0; 0 if there is no such pair."""
+    signed = _signed_energies(reference.spin_orbitals, reference.outline.spin_orbitals)
+    holes, particles = signed.values()
     if not len(holes) or not len(particles):
-        return None
+        return 0.0, 0.0
+    return -float(holes.max() + particles.max()), -float(holes.min() + particles.min())
+
+
+def laplace_rule(reference: Reference, highest_rank: int, omega: float = 0.0) -> laplace.Rule | None:
+    """A rule for every denominator up to this rank, if a gap keeps them all well away from zero."""
+    gap, widest = excitation_range(reference)
     # Only cuts of rank 3 or more are integrated.
-    lowest, highest = 3 * (particles.min() - holes.max()), highest_rank * (particles.max() - holes.min())
-    has_gap = lowest > max(highest / laplace.WIDEST_RATIO, 3 * _VANISHING * reference.negligible)
-    return laplace.rule(lowest, max(lowest, highest)) if has_gap else None
+    lowest, highest = 3 * gap - omega, max(3, highest_rank) * widest - omega
+    has_gap = min(gap, lowest) > max(highest / laplace.WIDEST_RATIO, _VANISHING * reference.negligible)
+    return laplace.rule(lowest, highest) if has_gap and omega < 2 * gap else None
 
 
 def run(
     job: Job,
     reference: Reference,
     *,
+    omega: float | None = None,
     advance: Callable[[float], None] = lambda cost: None,
     journal: "Journal | None" = None,
     remote: "Remote | None" = None,
 ) -> Iterator[tuple[str, complex]]:
-    """The outputs of a job as they become known."""
+    """The outputs of a job as they become known. `omega` is added to every denominator."""
     # Compiled code takes a while to load, which a plan or a refusal should not wait for.
     from diagrams.engine.execute import Execution
     from diagrams.engine.scaling import Setting, VanishingDenominatorError
 
     vertices = reference.spatial if job.spin_free else reference.spin_orbitals
+    orbitals = reference.outline.spatial if job.spin_free else reference.outline.spin_orbitals
     assert vertices
-    holes = len(job.schedule.spaces.labels["hole"])
-    offsets = {"hole": 0, "particle": holes}
+    assert orbitals
+    offsets = {"hole": 0, "particle": orbitals.holes}
 
     def source(upper: "Indices", lower: "Indices") -> "Array":
         return vertices.elements(
@@ -138,12 +147,15 @@ def run(
     setting = Setting(
         job.schedule.spaces,
         job.schedule.shapes,
-        _signed_energies(vertices, holes),
+        _signed_energies(vertices, orbitals),
         np.complex128 if reference.outline.is_complex else np.float64,
         _VANISHING * reference.negligible,
         reference.negligible,
         job.rule,
+        omega or 0.0,
     )
+    if journal and omega is not None:
+        journal = journal.within(f"omega{omega!r}")
     execution = Execution(job.schedule, setting, source, advance=advance, journal=journal, remote=remote)
     try:
         for name, value in execution.outputs():
@@ -159,14 +171,29 @@ def run(
             )
             for wanted in offsets
         )
+        cause = (
+            f"ω = {omega:.10g} is on a pole; choose another"
+            if omega
+            else "that state is degenerate with the reference and coupled to it; choose one with a gap"
+        )
         raise RefusedError(
-            f"the denominator of the excitation from orbitals {sources} to {targets} vanishes: that state is "
-            "degenerate with the reference and coupled to it; choose a reference with a gap"
+            f"the denominator of the excitation from orbitals {sources} to {targets} vanishes: {cause}"
         ) from None
 
 
-def _signed_energies(vertices: Vertices, holes: int) -> dict[str, "Array"]:
-    """Counted from the middle of the gap, which cancels in a denominator and keeps exponentials small."""
-    below, above = np.split(vertices.energies, [holes])
-    middle = (below.max(initial=-inf) + above.min(initial=inf)) / 2 if len(below) and len(above) else 0
-    return {"hole": below - middle, "particle": middle - above}
+def _signed_energies(vertices: Vertices, orbitals: Orbitals) -> dict[str, "Array"]:
+    """Counted from the middle of each spin's gap, which cancels in a denominator and makes all negative."""
+    is_hole = np.arange(len(vertices.energies)) < orbitals.holes
+    signed, charges = np.where(is_hole, 1, -1) * vertices.energies, np.array(orbitals.charges)
+    spins = [charges > 0, charges <= 0] if len(set(orbitals.charges)) <= 2 else [np.ones_like(is_hole)]
+    paired = np.zeros_like(is_hole)
+    for spin in spins:
+        holes, particles = spin & is_hole, spin & ~is_hole
+        if holes.any() and particles.any():
+            middle = (signed[holes].max() - signed[particles].max()) / 2
+            signed[holes] -= middle
+            signed[particles] += middle
+            paired |= spin
+    # A spin without holes or without particles cannot be excited, and must not pass for the gap.
+    signed[~paired] = signed[paired].max() if paired.any() else 0
+    return dict(zip(("hole", "particle"), np.split(signed, [orbitals.holes]), strict=True))

@@ -10,7 +10,7 @@ from diagrams.errors import RefusedError
 from diagrams.graph.counting import count_diagrams
 from diagrams.graph.diagram import Diagram
 from diagrams.graph.enumeration import family_diagrams
-from diagrams.graph.family import Family
+from diagrams.graph.family import DiagramSet, Family
 from diagrams.systems.reference import Outline
 from diagrams.theories.amplitudes import Perturbation, series
 from diagrams.theories.evaluation import Budget, Job, make_job, spaces_of
@@ -75,10 +75,10 @@ def whole_orders(outline: Outline, order: int, budget: Budget, spin_free: bool |
     )
 
 
-def diagrams_through(outline: Outline, order: int) -> list[Diagram]:
+def diagrams_through(outline: Outline, order: int, which: DiagramSet = "linked") -> list[Diagram]:
     """The diagrams of the orders from 2 to this one, with the vertices that the system has."""
     ranks = perturbation_of(outline).ranks
-    families = [Family.checked(n, "hugenholtz", ranks, "linked") for n in range(2, order + 1)]
+    families = [Family.checked(n, "hugenholtz", ranks, which) for n in range(2, order + 1)]
     if (count := sum(map(count_diagrams, families))) > _MOST_DIAGRAMS:
         raise RefusedError(
             f"there are {count:,} diagrams through order {order}, and the limit for evaluating them all "

@@ -37,7 +37,12 @@ def test_json(mbpt):
         "value": pytest.approx(result["orders"]["2"]),
         "imaginary": 0,
     }
-    assert [(row["rank"], row["count"]) for row in result["by_rank"][2:]] == [(2, 16), (3, 16), (4, 7)]
+    assert [(row["rank"], row["count"]) for row in result["by_rank"][2:]] == [
+        (1, 4),
+        (2, 12),
+        (3, 16),
+        (4, 7),
+    ]
     assert err == ""
 
 

@@ -2,8 +2,12 @@
 
 import logging
 import os
+import re
 import socket
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import distributed
 import psutil
@@ -89,3 +93,33 @@ def test_an_address_where_nothing_listens(monkeypatch):
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(dg.RefusedError, match="no Dask scheduler answers"):
             dg.energy(dg.load("water"), order=2, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
+def test_the_slurm_example_of_the_docs(tmp_path, expected):
+    page = Path(__file__).parents[2] / "docs" / "large-jobs.md"
+    (tmp_path / "job.py").write_text(re.search(r"```py\n(.*?)```", page.read_text("utf-8"), re.S)[1])
+    stand_ins = {
+        "sbatch": 'job=$(mktemp -p .); sed "s/^.*dask_worker.*/exec & --host 127.0.0.1 --no-dashboard/" "$1" > "$job"\n'
+        'sh "$job" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
+        "scancel": 'kill "$1" 2>/dev/null; true',
+    }
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    environment = os.environ | {
+        "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        "DASK_CONFIG": str(tmp_path / "config"),
+        "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": repr(loopback),
+    }
+    done = subprocess.run(
+        [sys.executable, "job.py"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=True,
+    )
+    assert f"{expected[6]:.12f}" in done.stdout
