@@ -100,7 +100,7 @@ def test_the_slurm_example_of_the_docs(tmp_path, expected):
     page = Path(__file__).parents[2] / "docs" / "large-jobs.md"
     (tmp_path / "job.py").write_text(re.search(r"```py\n(.*?)```", page.read_text("utf-8"), re.S)[1])
     stand_ins = {
-        "sbatch": 'job=$(mktemp -p .); sed "s/^.*dask_worker.*/exec & --host 127.0.0.1 --no-dashboard/" "$1" > "$job"\n'
+        "sbatch": 'job=$(mktemp -p .); sed "s/^.*dask_worker.*/exec & $LOOPBACK/" "$1" > "$job"\n'
         'sh "$job" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
         "scancel": 'kill "$1" 2>/dev/null; true',
     }
@@ -110,6 +110,7 @@ def test_the_slurm_example_of_the_docs(tmp_path, expected):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     environment = os.environ | {
         "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        "LOOPBACK": "--host 127.0.0.1 --no-dashboard",
         "DASK_CONFIG": str(tmp_path / "config"),
         "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": repr(loopback),
     }
