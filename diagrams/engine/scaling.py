@@ -1,6 +1,6 @@
 """What depends on the energies of the indices: division, norms, and Laplace damping."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from math import factorial
@@ -17,6 +17,8 @@ from diagrams.engine.laplace import Rule
 from diagrams.engine.steps import Step
 
 Array = NDArray[Any]
+
+_LOWEST_EXPONENT = -120
 
 
 class VanishingDenominatorError(ArithmeticError):
@@ -41,6 +43,7 @@ class Scaling:
     def __init__(self, setting: Setting, indexing: Indexing) -> None:
         self.setting, self.indexing = setting, indexing
         self._tuple_energies = cache(self._sum_energies)
+        self._rates = cache(self._find_rates)
 
     def prepare(self, step: Step) -> None:
         """Make what the threads will share."""
@@ -57,16 +60,16 @@ class Scaling:
             energies = energies if row_starts is None else energies._replace(row_starts=row_starts)
             self._check(shape, denominators.divide(data, start, stop, energies))
 
-    def damping(self, side: Side, masks: Sequence[int], times: Sequence[float]) -> Array:
+    def damping(self, side: Side, masks: tuple[int, ...], times: Array) -> Array:
+        """The Laplace factor of each tuple. The floor keeps slow subnormal numbers out of the products."""
+        return np.asarray(np.exp(np.maximum(times @ self._rates(side, masks, len(times)), _LOWEST_EXPONENT)))
+
+    def _find_rates(self, side: Side, masks: tuple[int, ...], variables: int) -> Array:
         values = self.indexing.tuples(side, False).values
-        weights = np.ones(len(values))
+        rates = np.zeros((variables, len(values)))
         for space, column, mask in zip(slots(side), values.T, masks, strict=True):
-            if mask:
-                span = sum(time for variable, time in enumerate(times) if mask >> variable & 1)
-                exponents = span * self.setting.energies[space]
-                # What would decay into slow subnormal numbers has long stopped mattering.
-                weights *= np.where(exponents > -40, np.exp(np.maximum(exponents, -40)), 0)[column]
-        return weights
+            rates[mask >> np.arange(variables) & 1 == 1] += self.setting.energies[space][column]
+        return rates
 
     def norm(self, step: Step, data: Array, start: int, stop: int) -> float:
         shape, metric = step.definition.shape, step.definition.metric

@@ -1,6 +1,7 @@
 """One task of a stage, on arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
+from math import exp, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ Indices = Sequence[tuple[str, Array]]
 # Elements of a vertex, from the space and the values of each upper and each lower index.
 Source = Callable[[Indices, Indices], Array]
 
-_UNDAMPED = (np.zeros(0), np.zeros(0))
+_NO_TIMES = np.zeros(0)
+_UNDAMPED = (_NO_TIMES, _NO_TIMES)
 
 
 class _Prepared(NamedTuple):
@@ -128,7 +130,7 @@ class Workbench:
         operands: Mapping[str, Array],
         portion: _Portion,
         out: Array,
-        times: Sequence[float] = (),
+        times: Array = _NO_TIMES,
     ) -> None:
         for part, layout, unstored in zip(step.step.parts, step.layouts, step.unstored, strict=True):
             how = part.recipe
@@ -186,12 +188,12 @@ class Workbench:
         assert self.setting.laplace
         nodes, weights = self.setting.laplace
         where = list(np.unravel_index(point, (len(nodes),) * variables))
-        tensors = dict(operands)
+        tensors, times = dict(operands), nodes[where]
         for step in steps:
             out = tensors[step.step.definition.name] = self._zeros(step.row_starts[-1])
-            self._accumulate(step, tensors, _Portion(False, 0, step.rows), out, nodes[where].tolist())
+            self._accumulate(step, tensors, _Portion(False, 0, step.rows), out, times)
             self.scaling.divide(step.step, out, 0, step.rows)
-        return complex(np.prod(-weights[where] * np.exp(self.setting.shift * nodes[where])) * out[0])
+        return complex(prod(-weights[where]) * exp(self.setting.shift * sum(times)) * out[0])
 
 
 def _major_table(view: kernels.ViewArrays) -> Array:
