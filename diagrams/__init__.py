@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from diagrams.algebra.term import Term
     from diagrams.catalog import count, diagram, goldstone, hugenholtz, term, to_goldstone
+    from diagrams.determinant_results import Series, Spectrum
+    from diagrams.determinant_space import eigenvalues, series
     from diagrams.energies import energy, evaluate, plan
     from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
     from diagrams.graph.diagram import Diagram
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "algebra.term": ("Term",),
     "catalog": ("count", "diagram", "goldstone", "hugenholtz", "term", "to_goldstone"),
+    "determinant_results": ("Series", "Spectrum"),
+    "determinant_space": ("eigenvalues", "series"),
     "energies": ("energy", "evaluate", "plan"),
     "errors": ("ConvergenceError", "MbptWarning", "RefusedError"),
     "graph.diagram": ("Diagram",),
@@ -43,10 +47,13 @@ __all__ = [
     "Picture",
     "Plan",
     "RefusedError",
+    "Series",
+    "Spectrum",
     "Term",
     "count",
     "diagram",
     "draw",
+    "eigenvalues",
     "energy",
     "evaluate",
     "expression",
@@ -57,6 +64,7 @@ __all__ = [
     "hugenholtz",
     "load",
     "plan",
+    "series",
     "term",
     "to_goldstone",
 ]

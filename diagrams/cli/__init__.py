@@ -10,11 +10,11 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from diagrams.cli import count, draw, energy, expr, gallery, listing
+from diagrams.cli import count, draw, energy, exact, expr, gallery, listing, series
 from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
 
 # Each has add_parser(commands), which sets the default `run`: a function of the parsed arguments.
-_COMMANDS = (count, listing, expr, draw, gallery, energy)
+_COMMANDS = (count, listing, expr, draw, gallery, energy, series, exact)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,8 +1,10 @@
 """A Hamiltonian acting on all determinants, built from its bare operators alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import combinations, product
-from math import comb, prod
+from math import comb, log10, prod
 
 import numpy as np
 
@@ -14,26 +16,53 @@ from diagrams.systems.system import System
 MOST_DETERMINANTS = 5_000_000
 
 
-def check_size(system: System, frozen: int, vectors: int) -> None:
-    """Refuse a space in which the Hamiltonian and that many vectors are out of reach."""
-    orbitals, counts = system.orbitals - frozen, [int(count) - frozen for count in system.filled.sum(axis=1)]
+def count_determinants(orbitals: int, counts: Sequence[int]) -> int:
+    """For counts[spin] electrons. A space beyond the limit is refused."""
     size = prod(comb(orbitals, count) for count in counts)
-    written = f"{size:,}" if size < 10**15 else f"about 1e{len(str(size)) - 1}"
     if size > MOST_DETERMINANTS:
+        written = f"{size:,}" if size < 10**15 else f"about 1e{int(log10(size))}"
         raise RefusedError(
             f"the space has {written} determinants, and the limit is {MOST_DETERMINANTS:,}: "
             "freeze more orbitals or take a smaller basis"
         )
-    stored, working = size * (vectors + 4), 0
+    return size
+
+
+def unfrozen(system: System, frozen: int) -> tuple[int, list[int]]:
+    """How many orbitals are left, and how many electrons of each spin."""
+    return system.orbitals - frozen, [int(count) - frozen for count in system.filled.sum(axis=1)]
+
+
+@dataclass(frozen=True)
+class Price:
+    """Of H times a vector: array elements held, floating-point operations, and elements moved."""
+
+    elements: int
+    operations: float
+    moves: float
+
+
+def general_price(system: System, frozen: int) -> Price:
+    """That of `DeterminantSpace.apply`."""
+    orbitals, counts = unfrozen(system, frozen)
+    size = count_determinants(orbitals, counts)
+    stored = working = operations = moves = 0
     for removed in _removals(system, counts):
         tuples = prod(comb(orbitals, k) for k in removed)
         remainders = prod(comb(orbitals, count - k) for count, k in zip(counts, removed, strict=True))
         slots = size * prod(map(comb, counts, removed))
         stored += tuples**2 + slots
         working = max(working, 2 * remainders * tuples + 2 * slots, 4 * tuples**2)
-    require_memory(
-        (stored + working) * (16 if system.is_complex else 8), f"a space of {written} determinants"
-    )
+        operations += 2 * remainders * tuples**2
+        moves += 4 * slots + remainders * tuples
+    return Price(stored + working, operations, moves)
+
+
+def check_size(system: System, frozen: int, vectors: int) -> None:
+    """Refuse a space in which the Hamiltonian and that many vectors are out of reach."""
+    size = count_determinants(*unfrozen(system, frozen))
+    elements = general_price(system, frozen).elements + size * (vectors + 4)
+    require_memory(elements * (16 if system.is_complex else 8), f"a space of {size:,} determinants")
 
 
 def spectator_sum(system: System, upper: list[Array], lower: list[Array], spectators: Array) -> Array:
@@ -65,44 +94,68 @@ class DeterminantSpace:
 
     def __init__(self, system: System, core: Array) -> None:
         every = np.arange(core.size).reshape(core.shape)
-        self._orbitals = [row[~frozen] for row, frozen in zip(every, core, strict=True)]
-        holes = [np.flatnonzero(system.filled.ravel()[orbitals]) for orbitals in self._orbitals]
-        width = len(self._orbitals[0])
+        self.orbitals = [row[~frozen] for row, frozen in zip(every, core, strict=True)]
+        holes = [np.flatnonzero(system.filled.ravel()[orbitals]) for orbitals in self.orbitals]
+        width = len(self.orbitals[0])
         self._strings = [_subsets(width, len(occupied)) for occupied in holes]
         self._shape = tuple(map(len, self._strings))
         self.size = prod(self._shape)
         self.reference = int(np.ravel_multi_index([_rank(h[None], width)[0] for h in holes], self._shape))
-        self._constant = system.constant + float(spectator_sum(system, [], [], every[core]).real)
-        self._operators = [
-            self._operator(system, removed, every[core])
-            for removed in _removals(system, list(map(len, holes)))
-        ]
+        self.system, self.core, self.electrons = system, every[core], list(map(len, holes))
+        self.constant = system.constant + float(spectator_sum(system, [], [], self.core).real)
+
+    @cached_property
+    def _operators(self) -> list[_Operator]:
+        removals = _removals(self.system, self.electrons)
+        return [self._operator(self.system, removed, self.core) for removed in removals]
 
     def apply(self, vector: Array) -> Array:
         """H times a vector."""
-        return sum((operator.apply(vector) for operator in self._operators), self._constant * vector)
+        return self.apply_operators(vector) + self.constant * vector
+
+    def apply_operators(self, vector: Array) -> Array:
+        """(H - constant) times a vector."""
+        return sum((operator.apply(vector) for operator in self._operators), np.zeros_like(vector))
+
+    def irreps(self, labels: Array) -> Array:
+        """For each determinant, the product of labels[spin orbital] over its unfrozen electrons."""
+        parts = zip(self.orbitals, self._strings, strict=True)
+        return reduce(
+            np.bitwise_xor.outer, [np.bitwise_xor.reduce(labels[o[s]], axis=1) for o, s in parts]
+        ).ravel()
+
+    def rough_diagonal(self) -> Array:
+        """The diagonal of H - constant, without what three unfrozen electrons add."""
+        every = np.arange(self.system.filled.size)
+        legs = [every[:, None], every[None, :]]
+        pairs = spectator_sum(self.system, legs, legs, self.core).real
+        total = self.sum_over_occupied(spectator_sum(self.system, [every], [every], self.core).real)
+        electrons = [
+            np.expand_dims(column, [axis for axis in range(len(self._shape)) if axis != spin])
+            for spin, (orbitals, strings) in enumerate(zip(self.orbitals, self._strings, strict=True))
+            for column in orbitals[strings].T
+        ]
+        return sum((pairs[p, q] for p, q in combinations(electrons, 2)), total.reshape(self._shape)).ravel()
 
     def occupied(self, determinant: int) -> set[int]:
         """The unfrozen spin orbitals of one determinant."""
         places = np.unravel_index(determinant, self._shape)
-        return {
-            int(p) for o, s, k in zip(self._orbitals, self._strings, places, strict=True) for p in o[s[k]]
-        }
+        return {int(p) for o, s, k in zip(self.orbitals, self._strings, places, strict=True) for p in o[s[k]]}
 
     def sum_over_occupied(self, values: Array) -> Array:
         """For each determinant, the sum of values[spin orbital] over its unfrozen electrons."""
         total = np.zeros(1)
-        for orbitals, strings in zip(self._orbitals, self._strings, strict=True):
+        for orbitals, strings in zip(self.orbitals, self._strings, strict=True):
             total = np.add.outer(total, values[orbitals[strings]].sum(axis=1)).ravel()
         return total
 
     def _operator(self, system: System, removed: tuple[int, ...], core: Array) -> _Operator:
         """The part of H that moves removed[spin] electrons of each spin."""
-        width = len(self._orbitals[0])
+        width = len(self.orbitals[0])
         remainder, taken, signs = np.zeros((1, 1), int), np.zeros((1, 1), int), np.ones(1)
         legs: list[Array] = []
         remainders = tuples = 1
-        for orbitals, strings, k in zip(self._orbitals, self._strings, removed, strict=True):
+        for orbitals, strings, k in zip(self.orbitals, self._strings, removed, strict=True):
             electrons = strings.shape[1]
             choices = _subsets(electrons, k)
             left = np.array([_rank(np.delete(strings, choice, axis=1), width) for choice in choices])

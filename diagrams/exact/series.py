@@ -22,9 +22,7 @@ def rayleigh_schrodinger(
         raise RefusedError(f"order {order} is beyond the limit of {HIGHEST_ORDER}")
     check_size(system, check_frozen(frozen, system.filled), vectors=order)
     system = in_orbitals(system, orbitals)
-    every = np.arange(system.filled.size)
-    energies = spectator_sum(system, [every], [every], every[system.filled.ravel()]).real
-    space = DeterminantSpace(system, _core(system, energies.reshape(system.filled.shape), frozen))
+    space, energies = space_and_energies(system, frozen)
 
     excitation = space.sum_over_occupied(energies)
     excitation -= excitation[space.reference]
@@ -43,10 +41,17 @@ def rayleigh_schrodinger(
             # By Wigner's rule, the wave function of order n first enters the energy at order 2n.
             if 2 * n <= order:
                 noise = system.negligible * max(1.0, abs(waves[n - 1]).max())
-                _refuse_degeneracy(system, space, np.flatnonzero(degenerate & (abs(source) > noise)), 2 * n)
+                refuse_degeneracy(system, space, np.flatnonzero(degenerate & (abs(source) > noise)), 2 * n)
             if n < order:
                 waves[n] = resolvent * source
     return {n: float(terms[n]) for n in range(1, order + 1)}
+
+
+def space_and_energies(system: System, frozen: int) -> tuple[DeterminantSpace, Array]:
+    """The determinants that keep the lowest orbitals frozen, and the energy of each spin orbital."""
+    every = np.arange(system.filled.size)
+    energies = spectator_sum(system, [every], [every], every[system.filled.ravel()]).real
+    return DeterminantSpace(system, _core(system, energies.reshape(system.filled.shape), frozen)), energies
 
 
 def _core(system: System, energies: Array, frozen: int) -> Array:
@@ -56,7 +61,7 @@ def _core(system: System, energies: Array, frozen: int) -> Array:
     return np.argsort(np.argsort(ranking, axis=1, kind="stable"), axis=1) < frozen
 
 
-def _refuse_degeneracy(system: System, space: DeterminantSpace, reached: Array, order: int) -> None:
+def refuse_degeneracy(system: System, space: DeterminantSpace, reached: Array, order: int) -> None:
     if len(reached):
         reference, other = space.occupied(space.reference), space.occupied(reached[0])
         holes, particles = (

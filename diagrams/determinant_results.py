@@ -1,0 +1,112 @@
+"""What the calculations over all determinants give back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from math import fsum, isinf
+from typing import Literal
+
+from diagrams.exact.radius import LOWEST_ORDER
+from diagrams.render.files import Location
+from diagrams.render.series_plot import plot_series
+from diagrams.results import ORDER_HEADING, _Printed, energy_line
+
+
+@dataclass(frozen=True)
+class Series(_Printed):
+    """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone.
+
+    `pade[m, n]` and `quadratic[order]` estimate the correlation energy. The doubtful ones have a
+    singularity next to the real axis between 0 and 1. `radius` is the estimated radius of convergence
+    in the strength of the perturbation, or None if there are too few terms.
+    """
+
+    reference: float
+    orders: Mapping[int, float]
+    determinants: int
+    pade: Mapping[tuple[int, int], float]
+    doubtful_pade: tuple[tuple[int, int], ...]
+    quadratic: Mapping[int, float]
+    doubtful_quadratic: tuple[int, ...]
+    radius: float | None
+    radius_uncertainty: float | None
+    branch_point: complex | None
+
+    @property
+    def correlation(self) -> float:
+        return fsum(self.orders.values())
+
+    @property
+    def total(self) -> float:
+        return self.reference + self.correlation
+
+    @property
+    def convergence(self) -> Literal["converges", "diverges", "undecided"]:
+        """Undecided unless 1 lies outside the uncertainty of the radius."""
+        if self.radius is None or abs(self.radius - 1) <= (self.radius_uncertainty or 0.0):
+            return "undecided"
+        return "converges" if self.radius > 1 else "diverges"
+
+    def plot(self, path: Location, *, title: str = "") -> None:
+        """Write the terms, the sums and the approximants to an .svg, .pdf or .png file."""
+        estimates = {
+            "partial sum": self._sums(),
+            "Padé": {n: self.pade[_degrees(n)] for n in self.orders if n > 2 and _degrees(n) in self.pade},
+            "quadratic": self.quadratic,
+        }
+        plot_series(path, self.orders, estimates, title=title, caption=self._verdict())
+
+    def __str__(self) -> str:
+        lines = [f"{ORDER_HEADING}{'Padé total':>20}{'quadratic total':>20}"]
+        lines.append(energy_line("reference", None, self.reference))
+        for order, partial in self._sums().items():
+            pade = self._cell(self.pade.get(_degrees(order)), _degrees(order) in self.doubtful_pade)
+            quadratic = self._cell(self.quadratic.get(order), order in self.doubtful_quadratic)
+            line = energy_line(order, self.orders[order], self.reference + partial)
+            lines.append(f"{line} {pade}{quadratic}".rstrip())
+        notes = ["* doubtful: a singularity lies next to the real axis between 0 and 1"]
+        notes *= any("*" in line for line in lines)
+        lines += [energy_line("correlation", self.correlation, None), "", *notes, self._verdict()]
+        if (point := self.branch_point) is not None:
+            lines.append(f"nearest branch point at about {point.real:z.2f} ± {point.imag:.2f}i")
+        return "\n".join(lines)
+
+    def _sums(self) -> dict[int, float]:
+        return dict(zip(self.orders, accumulate(self.orders.values()), strict=True))
+
+    def _cell(self, correlation: float | None, is_doubtful: bool) -> str:
+        if correlation is None:
+            return " " * 20
+        total = self.reference + correlation
+        return f"{total:z19.9{'f' if abs(total) < 1e6 else 'e'}}{'*' if is_doubtful else ' '}"
+
+    def _verdict(self) -> str:
+        if self.radius is None:
+            if max(self.orders) < LOWEST_ORDER:
+                return f"the radius of convergence is estimated from order {LOWEST_ORDER} on"
+            return "too few terms are above the rounding error to estimate the radius of convergence"
+        if isinf(self.radius):
+            return "the terms vanish: the series ends"
+        outcome = "may diverge" if self.convergence == "undecided" else self.convergence
+        return (
+            f"radius of convergence {self.radius:.3g} ± {self.radius_uncertainty:.2g}: the series {outcome}"
+        )
+
+
+def _degrees(order: int) -> tuple[int, int]:
+    """The Padé approximant on or next to the diagonal that takes the terms through this order."""
+    return (order - 2) // 2, (order - 1) // 2
+
+
+@dataclass(frozen=True)
+class Spectrum(_Printed):
+    """`energies` are total energies, ascending, and repeated if degenerate. `reference` is <Φ|H|Φ>."""
+
+    reference: float
+    energies: tuple[float, ...]
+    determinants: int
+
+    def __str__(self) -> str:
+        lines = [f"{'root':<12}{'above the lowest':>20}{'energy':>22}"]
+        lines += [energy_line(k, e - self.energies[0], e) for k, e in enumerate(self.energies, 1)]
+        return "\n".join([*lines, "", energy_line("reference", None, self.reference)])

@@ -1,0 +1,109 @@
+"""The public functions that work over all determinants: the series to high order, and exact energies."""
+
+import warnings
+from typing import Literal
+
+from diagrams.determinant_results import Series, Spectrum
+from diagrams.errors import MbptWarning, RefusedError
+from diagrams.exact.approximants import Approximants
+from diagrams.exact.determinants import count_determinants, unfrozen
+from diagrams.exact.lowest import lowest_eigenvalues, vectors_needed
+from diagrams.exact.radius import estimate_radius, terms_grow
+from diagrams.exact.sectors import prefers_pyscf
+from diagrams.exact.series import HIGHEST_ORDER, space_and_energies
+from diagrams.exact.wigner import Terms, expand
+from diagrams.systems.hamiltonian import Hamiltonian, system_of
+from diagrams.systems.options import whole_number
+from diagrams.systems.orbitals import check_choice, check_frozen, in_orbitals
+from diagrams.systems.prepare import prepare
+from diagrams.systems.system import System
+
+
+def series(
+    hamiltonian: Hamiltonian,
+    *,
+    order: int,
+    frozen: int = 0,
+    orbitals: Literal["semicanonical", "given", "hf"] = "semicanonical",
+) -> Series:
+    """The series of `energy` to high order, over all determinants, with its approximants and its radius.
+
+    `frozen` and `orbitals` are as in `energy`. A series that diverges, or may, gives an `MbptWarning`.
+    """
+    given = system_of(hamiltonian)
+    order, frozen = whole_number(order, "order", least=2), check_frozen(frozen, given.filled)
+    if order > HIGHEST_ORDER:
+        raise RefusedError(f"order {order} is beyond the limit of {HIGHEST_ORDER}: ask for a lower one")
+    vectors = order // 2 + 1
+    prefers_pyscf(given, frozen, vectors)  # To refuse before the orbitals are transformed.
+    system = _in_orbitals(hamiltonian, frozen, orbitals)
+    terms = expand(system, order, frozen, prefers_pyscf(system, frozen, vectors))
+    result = _analysed(terms)
+    if result.convergence == "diverges":
+        warnings.warn(
+            f"the series diverges (radius of convergence about {result.radius:.2g}, where 1 is needed): "
+            "its total is no estimate of the energy; compare the approximants, or compute the exact energy",
+            MbptWarning,
+            stacklevel=2,
+        )
+    elif result.convergence == "undecided" and (result.radius or terms_grow(terms.values, terms.noise)):
+        cause = (
+            "its radius of convergence may be below 1" if result.radius else "its last terms do not shrink"
+        )
+        warnings.warn(
+            f"the series may diverge: {cause}; go to a higher order, or compute the exact energy",
+            MbptWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def eigenvalues(
+    hamiltonian: Hamiltonian,
+    *,
+    roots: int = 1,
+    frozen: int = 0,
+    orbitals: Literal["semicanonical", "given", "hf"] = "semicanonical",
+) -> Spectrum:
+    """The lowest `roots` exact (full CI) energies in the reference's spin projection, of every symmetry.
+
+    `orbitals` only decides which orbitals the `frozen` ones are.
+    """
+    system = system_of(hamiltonian)
+    roots, frozen = whole_number(roots, "roots", least=1), check_frozen(frozen, system.filled)
+    check_choice(orbitals)
+    size = count_determinants(*unfrozen(system, frozen))
+    if roots > size:
+        raise RefusedError(f"there are no {roots} roots among {size:,} determinants: ask for at most {size}")
+    vectors = vectors_needed(roots, size)
+    if frozen:
+        prefers_pyscf(system, frozen, vectors)  # To refuse before the orbitals are transformed.
+        system = _in_orbitals(hamiltonian, frozen, orbitals)
+    by_pyscf = prefers_pyscf(system, frozen, vectors)
+    energies = lowest_eigenvalues(space_and_energies(system, frozen)[0], roots, by_pyscf)
+    return Spectrum(system.energy, tuple(energies), size)
+
+
+def _in_orbitals(hamiltonian: Hamiltonian, frozen: int, orbitals: str) -> System:
+    system = in_orbitals(system_of(hamiltonian), orbitals)
+    # For the warnings that `energy` gives about the reference and the frozen core.
+    prepare(hamiltonian, frozen=frozen, orbitals=orbitals, recall=lambda _: system)
+    return system
+
+
+def _analysed(terms: Terms) -> Series:
+    approximants = Approximants(terms.values, terms.noise)
+    pade, radius = approximants.pade(), estimate_radius(terms.values, terms.noise)
+    quadratic = approximants.quadratic()
+    return Series(
+        reference=terms.reference,
+        orders=dict(enumerate(terms.values[2:].tolist(), 2)),
+        determinants=terms.determinants,
+        pade={degrees: found.value for degrees, found in pade.items()},
+        doubtful_pade=tuple(degrees for degrees, found in pade.items() if found.is_obstructed),
+        quadratic={order: found.value for order, found in quadratic.items()},
+        doubtful_quadratic=tuple(order for order, found in quadratic.items() if found.is_obstructed),
+        radius=radius.value if radius else None,
+        radius_uncertainty=radius.uncertainty if radius else None,
+        branch_point=radius.branch_point if radius else None,
+    )

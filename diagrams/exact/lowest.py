@@ -1,0 +1,101 @@
+"""The lowest eigenvalues of the Hamiltonian over all determinants, whatever their symmetry."""
+
+import numpy as np
+
+from diagrams.errors import ConvergenceError
+from diagrams.exact.determinants import DeterminantSpace
+from diagrams.exact.sectors import Sector, sectors
+from diagrams.systems.pairs import Array
+from diagrams.systems.system import adjoint
+
+_DENSE = 500
+_MOST_ITERATIONS = 2000
+_SPARE = 2  # Vectors beyond the roots. They keep a root from hiding behind a close neighbour.
+
+
+def vectors_needed(roots: int, size: int) -> int:
+    """How many vectors over the whole space the solver holds at most."""
+    dense = 3 * min(size, _dense_limit(roots)) ** 2 // size
+    return (
+        dense if size <= _dense_limit(roots) else max(dense, 2 * _basis_limit(roots) + 8 * (roots + _SPARE))
+    )
+
+
+def lowest_eigenvalues(space: DeterminantSpace, roots: int, by_pyscf: bool) -> list[float]:
+    diagonal, found = space.rough_diagonal(), []
+    for sector in sectors(space, by_pyscf):
+        size = len(sector.members)
+        kind = complex if space.system.is_complex else float
+        if size <= _dense_limit(roots):
+            matrix = np.array([sector.apply(unit) for unit in np.eye(size, dtype=kind)])
+            found += np.linalg.eigvalsh(matrix)[:roots].tolist()
+        else:
+            tolerance = 10 * space.system.negligible
+            found += _davidson(sector, diagonal[sector.members], kind, roots, tolerance).tolist()
+    return [value + space.constant for value in sorted(found)[:roots]]
+
+
+def _dense_limit(roots: int) -> int:
+    return max(_DENSE, 3 * _basis_limit(roots))
+
+
+def _basis_limit(roots: int) -> int:
+    return 5 * (roots + _SPARE) + 9
+
+
+def _davidson(sector: Sector, diagonal: Array, kind: type, roots: int, tolerance: float) -> Array:
+    """Block Davidson iteration, until the residual of each root is below `tolerance`.
+
+    Every starting vector is random, so it has a part in every state, also in those that a symmetry
+    unknown to us separates from the low determinants. The preconditioner is positive, so that each step
+    leads downhill and none towards the nearest eigenvalue.
+    """
+    block, limit = roots + _SPARE, _basis_limit(roots)
+    basis, images = np.zeros((2, limit, len(diagonal)), kind)
+    projected = np.zeros((limit, limit), kind)
+    above = diagonal - diagonal.min()
+    width = max(np.partition(above, 4 * block)[4 * block], above.mean() / 20, tolerance)
+    fresh = np.random.default_rng(0).normal(size=(block, len(diagonal))) / (1 + above / width) ** 4
+    tolerances = np.append(np.full(roots, tolerance), 1e4 * tolerance)
+    used, previous = 0, np.zeros((0, block), kind)
+    for _ in range(_MOST_ITERATIONS):
+        for vector in fresh:
+            if (direction := _new_direction(vector, basis[:used])) is not None:
+                basis[used] = direction
+                images[used] = sector.apply(basis[used])
+                projected[used, : used + 1] = basis[: used + 1] @ images[used].conj()
+                projected[:used, used] = projected[used, :used].conj()
+                used += 1
+        values, vectors = np.linalg.eigh(projected[:used, :used])
+        wanted, targets = vectors[:, : roots + 1].T, values[: roots + 1, None]
+        residuals = wanted @ images[:used] - targets * (wanted @ basis[:used])
+        norms = np.linalg.norm(residuals, axis=1)
+        if not (is_open := ~(norms <= tolerances)).any():
+            return values[:roots]
+        floor = max(width / 10, (diagonal.min() - values[0]) / 2)
+        fresh = residuals[is_open] / np.maximum(abs(diagonal - targets[is_open]), floor)
+        current = vectors[:, :block]
+        if used + len(fresh) > limit:
+            # With the estimates of the step before, a restart loses little speed.
+            earlier = np.pad(previous, ((0, used - len(previous)), (0, 0)))
+            kept = np.linalg.qr(np.hstack([vectors[:, : block + 3], earlier]))[0]
+            count = kept.shape[1]
+            basis[:count], images[:count] = kept.T @ basis[:used], kept.T @ images[:used]
+            projected[:count, :count] = adjoint(kept) @ projected[:used, :used] @ kept
+            used, current = count, adjoint(kept) @ current
+        previous = current
+    raise ConvergenceError(
+        f"the eigenvalues did not converge in {_MOST_ITERATIONS} iterations (residual {norms.max():.1e}); "
+        "if levels lie close together, ask for enough roots to cover them all"
+    )
+
+
+def _new_direction(vector: Array, basis: Array) -> Array | None:
+    """The normalized part of a vector that is orthogonal to the basis, unless that is only noise."""
+    vector = vector / np.linalg.norm(vector)
+    for _ in range(2):
+        vector = vector - (basis @ vector.conj()).conj() @ basis
+        if (norm := np.linalg.norm(vector)) < 1e-10:
+            return None
+        vector /= norm
+    return vector

@@ -1,0 +1,64 @@
+"""The Hamiltonian in blocks of determinants, by the cheaper kernel that applies and fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from diagrams.errors import RefusedError
+from diagrams.exact import pyscf_kernel
+from diagrams.exact.determinants import DeterminantSpace, Price, count_determinants, general_price, unfrozen
+from diagrams.resources import available_memory, format_bytes
+from diagrams.systems.pairs import Array
+from diagrams.systems.system import System
+
+_OPERATIONS_PER_MOVE = 100
+_WORTH_AN_IMPORT = 2e8  # Operations for one product.
+_WORKING_VECTORS = 8
+
+
+@dataclass(frozen=True)
+class Sector:
+    """Determinants that H connects to no others, and (H - constant) times a vector over them."""
+
+    members: Array
+    apply: Callable[[Array], Array]
+
+
+def prefers_pyscf(system: System, frozen: int, vectors: int) -> bool:
+    """Which kernel to take. Refuses a space in which neither fits beside that many vectors."""
+    size = count_determinants(*unfrozen(system, frozen))
+    prices = {False: general_price(system, frozen)}
+    if pyscf_kernel.applies(system, frozen):
+        prices[True] = pyscf_kernel.price(system, frozen)
+    held, item = size * (vectors + _WORKING_VECTORS), 16 if system.is_complex else 8
+    needs, free = {key: (price.elements + held) * item for key, price in prices.items()}, available_memory()
+    if min(needs.values()) > free:
+        raise RefusedError(
+            f"the space has {size:,} determinants and would need {format_bytes(min(needs.values()))} of "
+            f"memory, where {format_bytes(free)} is available: freeze more orbitals, take a smaller basis, "
+            "or ask for fewer orders or roots"
+        )
+    fitting = [key for key in prices if needs[key] <= free]
+    return min(fitting, key=lambda key: _time(prices[key]) + key * _WORTH_AN_IMPORT)
+
+
+def _time(price: Price) -> float:
+    return price.operations + _OPERATIONS_PER_MOVE * price.moves
+
+
+def sectors(space: DeterminantSpace, by_pyscf: bool) -> list[Sector]:
+    """All of them, the reference's first. The general kernel gains nothing from irreps, and has one."""
+    if not by_pyscf:
+        return [Sector(np.arange(space.size), space.apply_operators)]
+    kernel, irreps = pyscf_kernel.Kernel(space), space.irreps(pyscf_kernel.labels(space.system))
+
+    def apply(irrep: int, members: Array, vector: Array) -> Array:
+        whole = np.zeros(space.size)
+        whole[members] = vector
+        return kernel.apply(whole, irrep)[members]
+
+    found = sorted(np.unique(irreps).tolist(), key=lambda irrep: irrep != irreps[space.reference])
+    blocks = {irrep: np.flatnonzero(irreps == irrep) for irrep in found}
+    return [Sector(members, partial(apply, irrep, members)) for irrep, members in blocks.items()]
