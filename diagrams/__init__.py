@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from diagrams.catalog import count, diagram, goldstone, hugenholtz, term, to_goldstone
     from diagrams.determinant_results import Series, Spectrum
     from diagrams.determinant_space import eigenvalues, series
+    from diagrams.checks.dispatch import check
+    from diagrams.checks.result import Check
     from diagrams.energies import energy, evaluate, plan
     from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
     from diagrams.graph.diagram import Diagram
+    from diagrams.graph.dissection import Dissection, dissect
     from diagrams.publish import draw, expression, gallery
     from diagrams.render.picture import Picture
     from diagrams.results import DiagramValue, Energy, Plan
@@ -26,9 +29,12 @@ _HOMES = {
     "catalog": ("count", "diagram", "goldstone", "hugenholtz", "term", "to_goldstone"),
     "determinant_results": ("Series", "Spectrum"),
     "determinant_space": ("eigenvalues", "series"),
+    "checks.dispatch": ("check",),
+    "checks.result": ("Check",),
     "energies": ("energy", "evaluate", "plan"),
     "errors": ("ConvergenceError", "MbptWarning", "RefusedError"),
     "graph.diagram": ("Diagram",),
+    "graph.dissection": ("Dissection", "dissect"),
     "publish": ("draw", "expression", "gallery"),
     "render.picture": ("Picture",),
     "results": ("DiagramValue", "Energy", "Plan"),
@@ -38,9 +44,11 @@ _HOMES = {
 }
 
 __all__ = [
+    "Check",
     "ConvergenceError",
     "Diagram",
     "DiagramValue",
+    "Dissection",
     "Energy",
     "Hamiltonian",
     "MbptWarning",
@@ -50,8 +58,10 @@ __all__ = [
     "Series",
     "Spectrum",
     "Term",
+    "check",
     "count",
     "diagram",
+    "dissect",
     "draw",
     "eigenvalues",
     "energy",

@@ -17,6 +17,7 @@ LAYERS = {
     "theories": {"graph", "algebra", "engine", "systems"},
     "exact": {"systems"},
     "render": {"graph", "algebra"},
+    "checks": {"graph", "algebra", "systems", "theories", "exact", "energies", "planning", "results"},
 }
 
 

@@ -10,11 +10,12 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from diagrams.cli import count, draw, energy, exact, expr, gallery, listing, series
+from diagrams.cli import check, count, draw, energy, exact, expr, gallery, listing, series
 from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
 
-# Each has add_parser(commands), which sets the default `run`: a function of the parsed arguments.
-_COMMANDS = (count, listing, expr, draw, gallery, energy, series, exact)
+# Each has add_parser(commands), which sets the default `run`: a function of the parsed arguments
+# that may give an exit status.
+_COMMANDS = (count, listing, expr, draw, gallery, energy, series, exact, check)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,12 +33,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_parser(commands)
+    status = 0
     with warnings.catch_warnings():
         warnings.simplefilter("always", MbptWarning)
         warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         try:
             options = parser.parse_args(arguments)
-            options.run(options)
+            status = options.run(options) or 0
             sys.stdout.flush()
         except RefusedError as error:
             _say(str(error))
@@ -54,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             # The reader has had enough. Keep the interpreter's last flush from complaining.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return status
 
 
 def _say(message: str) -> None:

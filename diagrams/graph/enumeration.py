@@ -61,7 +61,7 @@ def _require_reach(family: Family) -> None:
 
 def _select(batch: Matrices, wanted: DiagramSet, rank: int | None) -> Matrices:
     if wanted == "linked":
-        batch = batch[_are_connected(batch)]
+        batch = batch[are_connected(batch)]
     elif wanted == "bw":
         batch = batch[cut_ranks(batch).all(axis=0)]
     if rank is None or not len(batch):
@@ -70,7 +70,7 @@ def _select(batch: Matrices, wanted: DiagramSet, rank: int | None) -> Matrices:
     return batch[np.where(ranks.max(axis=0) > 2, ranks.max(axis=0), ranks.min(axis=0)) == rank]
 
 
-def _are_connected(batch: Matrices) -> NDArray[np.bool_]:
+def are_connected(batch: Matrices) -> NDArray[np.bool_]:
     # As many lines enter a part as leave it, so following the arrows from one vertex reaches all of its part.
     size = batch.shape[1]
     joined = np.ascontiguousarray(batch.transpose(1, 2, 0)) > 0

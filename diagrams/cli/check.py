@@ -1,0 +1,147 @@
+"""mbpt check."""
+
+import argparse
+import json
+import re
+from typing import TYPE_CHECKING, Any
+
+from diagrams.cli import source
+from diagrams.errors import RefusedError
+from diagrams.resources import thread_limit
+
+if TYPE_CHECKING:
+    from diagrams.checks.result import Check
+    from diagrams.systems.hamiltonian import Hamiltonian
+
+_SIZE = "size-consistency"
+# For each check, what it does and the arguments of an example.
+_CHECKS = {
+    "factorization": ("the time orders of disconnected parts add up to their product", "water --order 4"),
+    "linked": ("the unlinked diagrams cancel the renormalization terms", "hubbard:sites=4,u=2 --order 5"),
+    _SIZE: ("two systems far apart have the sum of their energies", "water --order 3 --scheme bw"),
+    "exact": ("the diagrams agree with determinant space", "hubbard:sites=6,u=4 --order 4"),
+}
+# The options that describe one system, and so have a twin for OTHER.
+_OWN = {"basis": str, "charge": int, "spin": int, "scf": str.lower}
+_OWN_LISTS = ("occupied", "singly_occupied")
+
+
+def add_parser(commands: Any) -> None:
+    checks = commands.add_parser(
+        "check",
+        help="check a theorem on a Hamiltonian",
+        description="Check a theorem on a Hamiltonian. The exit status is 1 if it does not hold.",
+        epilog=f"example: mbpt check linked {_CHECKS['linked'][1]}",
+    ).add_subparsers(title="checks", metavar="CHECK", required=True)
+    for name, (claim, example) in _CHECKS.items():
+        parser = checks.add_parser(
+            name,
+            help=claim,
+            description=f"Check that {claim}.",
+            epilog=f"example: mbpt check {name} {example}",
+        )
+        parser.add_argument(
+            "--order", metavar="N", type=int, required=name != _SIZE, help="the highest order"
+        )
+        parser.add_argument("--json", action="store_true", help="print one JSON object")
+        source.add_arguments(parser)
+        if name == _SIZE:
+            _add_second_system(parser)
+        group = parser.add_argument_group("resources")
+        group.add_argument("--memory", metavar="SIZE", help="bound on the diagrams' arrays, like 4GB")
+        group.add_argument("--threads", metavar="K", type=int, help="default: one for each core")
+        parser.set_defaults(run=_run, check=name)
+
+
+def _add_second_system(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("other", metavar="OTHER", nargs="?", help="the second system (default: a copy)")
+    parser.add_argument(
+        "--scheme",
+        choices=("rs", "bw"),
+        default="rs",
+        help="Rayleigh-Schrödinger (default) or Brillouin-Wigner",
+    )
+    parser.add_argument(
+        "--diagrams",
+        metavar="IDS",
+        action="append",
+        help="in place of --order, judge ID,ID,... from their graphs; with a SOURCE, in numbers too",
+    )
+    group = parser.add_argument_group(
+        "the second system", "OTHER shares --orbitals with SOURCE, and --basis if it is a molecule; no more."
+    )
+    kinds: dict[str, Any] = _OWN | dict.fromkeys(_OWN_LISTS, source.orbital_list) | {"frozen": int}
+    for name, kind in kinds.items():
+        flag = name.replace("_", "-")
+        group.add_argument(f"--other-{flag}", metavar="X", type=kind, help=f"its --{flag}")
+    parser.set_defaults(source=None)
+
+
+def _run(options: argparse.Namespace) -> int:
+    with thread_limit(options.threads):
+        from diagrams.checks.dispatch import check
+
+        keywords = {
+            name: getattr(options, name) for name in ("order", "frozen", "orbitals", "memory", "threads")
+        }
+        if options.check == _SIZE:
+            systems = _two_systems(options, keywords)
+        else:
+            systems = [_load(options.source, source.load_options(options), options.frozen, options)]
+        result = check(options.check, *systems, progress=True, **keywords)
+    print(json.dumps(_record(result)) if options.json else result)
+    return 0 if result.holds else 1
+
+
+def _two_systems(options: argparse.Namespace, keywords: dict[str, Any]) -> list["Hamiltonian"]:
+    """None, one or two Hamiltonians. What else the check needs to know is added to `keywords`."""
+    if (options.order is None) == (options.diagrams is None):
+        raise RefusedError(f"give either --order or --diagrams; see 'mbpt check {_SIZE} --help'")
+    keywords["scheme"] = options.scheme
+    first = source.load_options(options)
+    second = {name: getattr(options, f"other_{name}") for name in first}
+    if options.other is None and any(value is not None for value in (*second.values(), options.other_frozen)):
+        raise RefusedError("the --other options describe a second system: name it after SOURCE")
+    if options.diagrams is not None:
+        keywords["diagrams"] = [
+            name for text in options.diagrams for name in re.split(r"[,\s]+", text) if name
+        ]
+        if options.source is None:
+            return []
+    if options.other is None:
+        return [_load("water" if options.source is None else options.source, first, options.frozen, options)]
+    if second["basis"] is None and _is_molecule(options.other):
+        second["basis"] = first["basis"]
+        first["basis"] = first["basis"] if _is_molecule(options.source) else None
+    keywords["frozen"] = options.frozen, options.other_frozen or 0
+    given = zip((options.source, options.other), (first, second), keywords["frozen"], strict=True)
+    return [_load(*one, options) for one in given]
+
+
+def _is_molecule(name: str) -> bool:
+    return name.lower().removesuffix(".gz").endswith(".xyz")
+
+
+def _load(name: str, keywords: dict[str, Any], frozen: int, options: argparse.Namespace) -> "Hamiltonian":
+    from diagrams.planning import Request, refuse_early
+    from diagrams.systems.sources import estimate_outline, load
+
+    request = Request(options.order, memory=options.memory, threads=options.threads)
+    # A molecule is priced before its integrals are made, which may take long.
+    if outline := estimate_outline(name, frozen=frozen, orbitals=options.orbitals, **keywords):
+        refuse_early(request, outline)
+    return load(name, **keywords)
+
+
+def _record(result: "Check") -> dict[str, Any]:
+    return {
+        "check": result.name,
+        "holds": result.holds,
+        "checked": result.checked,
+        "residual": result.residual,
+        **result.details,
+        "comparisons": [
+            vars(one) | {"holds": one.holds, "empty": one.is_empty} for one in result.comparisons
+        ],
+        "proofs": [proof._asdict() for proof in result.proofs],
+    }

@@ -1,0 +1,87 @@
+"""Systems that are infinitely far apart, as one system."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from diagrams.resources import require_memory
+from diagrams.systems.pairs import Array, PairIntegrals, pair_members
+from diagrams.systems.system import System, block_diagonal
+
+
+def direct_sum(systems: Sequence[System]) -> System:
+    """The orbitals of each system in turn, with no matrix element between two systems.
+
+    It keeps what all of them share: real integrals, restricted orbitals, spin. Unpaired spins are parallel.
+    """
+    if len({system.spins for system in systems}) > 1:
+        systems = list(map(_in_spin_orbitals, systems))
+    size, spins = sum(system.orbitals for system in systems), systems[0].spins
+    sets = max(system.two_body.sets for system in systems)
+    eightfold = all(system.two_body.eightfold for system in systems)
+    is_complex = any(system.is_complex for system in systems)
+    pairs = PairIntegrals.zeros(size, sets=sets, eightfold=eightfold, is_complex=is_complex)
+    one_body = np.zeros((sets, size, size), pairs.matrix.dtype)
+    three_body = None
+    if any(system.three_body is not None for system in systems):
+        require_memory((spins * size) ** 6 * one_body.itemsize, f"the three-body term of {size} orbitals")
+        three_body = np.zeros(6 * (spins * size,), one_body.dtype)
+
+    start = 0
+    for system in systems:
+        own = slice(start, start + system.orbitals)
+        one_body[:, own, own] = system.one_body
+        p, r = pair_members(system.orbitals, eightfold)
+        targets, sources = pairs.table[start + p, start + r], system.two_body.table[p, r]
+        for left, right in product(range(sets), repeat=2):
+            block, given = pairs.block(left, right), system.two_body.block(left, right)
+            for target, source in zip(targets, sources, strict=True):
+                block[target, targets] = given[source, sources]
+        if three_body is not None and system.three_body is not None:
+            spin_orbitals = np.arange(spins * size).reshape(spins, size)[:, own].ravel()
+            three_body[np.ix_(*6 * [spin_orbitals])] = system.three_body
+        start = own.stop
+    return System(
+        sum(system.constant for system in systems),
+        one_body,
+        pairs,
+        three_body,
+        np.hstack([system.filled for system in systems]),
+        np.hstack([system.by_spin(system.irreps)[:sets] for system in systems]),
+    )
+
+
+def with_cores(systems: Sequence[System], cores: Sequence[Array]) -> tuple[System, int]:
+    """The direct sum, and how many of its lowest orbitals to freeze so that each keeps its core[spin, p].
+
+    One system's core may lie above the other's valence orbitals. It is then lowered, and the constant
+    raised to match, which changes the energy of no state in which that core is full.
+    """
+    whole = direct_sum(systems)
+    core = np.hstack([one.reshape(whole.spins, -1) for one in cores])
+    active = whole.orbital_energies[whole.filled & ~core]
+    overlap = whole.orbital_energies[core].max(initial=-np.inf) - active.min(initial=np.inf)
+    if (drop := overlap + 0.01 * whole.scale) > 0:
+        lowered = drop * core[: len(whole.one_body), :, None] * np.eye(whole.orbitals)
+        whole = replace(whole, one_body=whole.one_body - lowered, constant=whole.constant + drop * core.sum())
+    return whole, int(core[0].sum())
+
+
+def _in_spin_orbitals(system: System) -> System:
+    if system.spins == 1:
+        return system
+    size = system.filled.size
+    pairs = PairIntegrals.zeros(size, eightfold=False, is_complex=system.is_complex)
+    q, s = pair_members(size, False)
+    for row, p, r in zip(pairs.block(0, 0), q, s, strict=True):
+        row[:] = system.elements((p, q), (r, s)) / 2
+    return System(
+        system.constant,
+        block_diagonal(system.by_spin(system.one_body))[None],
+        pairs,
+        system.three_body,
+        system.filled.reshape(1, size),
+        system.by_spin(system.irreps).reshape(1, size),
+    )
