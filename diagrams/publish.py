@@ -36,13 +36,16 @@ _MOST_FACTORIZED, _HIGHEST_FACTORIZED_ORDER = 2000, 7
 _TYPICAL_SIZES = {"hole": 10, "particle": 100}
 
 
-def draw(diagram: Diagram | str, *, labels: bool = False, cuts: bool = False) -> Picture:
+def draw(
+    diagram: Diagram | str, *, labels: bool = False, cuts: bool = False, dissect: bool = False
+) -> Picture:
     """The picture of a diagram or an id, with `svg()`, `tikz()`, `dot()` and `save(path)`.
 
     `labels` writes the indices of its formula beside the lines, and `cuts` marks the intermediate states.
+    `dissect` draws a box around the top of either scheme, as the function `dissect` finds it.
     """
     found = diagram if isinstance(diagram, Diagram) else catalog.diagram(diagram)
-    return Picture.of(found, labels=labels, cuts=cuts)
+    return Picture.of(found, labels=labels, cuts=cuts, dissect=dissect)
 
 
 def expression(

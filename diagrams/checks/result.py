@@ -24,6 +24,11 @@ class Comparison:
     size: float
     tolerance: float
 
+    def __post_init__(self) -> None:
+        # NumPy's scalars would make truth values that JSON does not take.
+        for name in ("left", "right", "residual", "size", "tolerance"):
+            object.__setattr__(self, name, float(getattr(self, name)))
+
     @property
     def holds(self) -> bool:
         return self.residual <= self.tolerance

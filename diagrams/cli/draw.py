@@ -18,12 +18,25 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("--labels", action="store_true", help="write the indices of the formula by the lines")
     parser.add_argument("--cuts", action="store_true", help="mark the intermediate states")
+    parser.add_argument(
+        "--dissect", action="store_true", help="box the Rayleigh-Schrödinger and the Brillouin-Wigner top"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.set_defaults(run=_run)
 
 
 def _run(options: argparse.Namespace) -> None:
+    from diagrams.graph.dissection import dissect
     from diagrams.publish import draw
 
-    path = str(draw(options.id, labels=options.labels, cuts=options.cuts).save(options.out))
-    print(json.dumps({"id": options.id, "file": path}) if options.json else f"wrote {path!r}")
+    picture = draw(options.id, labels=options.labels, cuts=options.cuts, dissect=options.dissect)
+    path = str(picture.save(options.out))
+    splits = {scheme: dissect(options.id, scheme=scheme) for scheme in ("bw", "rs") if options.dissect}
+    if not options.json:
+        print(*(f"{scheme}: {split}" for scheme, split in splits.items()), f"wrote {path!r}", sep="\n")
+        return
+    pieces = {
+        scheme: vars(split) | {"top": split.top.id, "bottom": split.bottom and split.bottom.id}
+        for scheme, split in splits.items()
+    }
+    print(json.dumps({"id": options.id, "file": path, **pieces}))

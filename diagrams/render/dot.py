@@ -49,6 +49,16 @@ def dot(scene: Scene) -> str:
         if scene.labels:
             looks = {"label": graphviz.escape(scene.labels[n].text), "lp": _spell([scene.labels[n].at])}
         graph.edge(node(curve[0]), node(curve[-1]), pos=route, **looks)
+    for box in scene.boxes:
+        (left, bottom), (right, top) = box.low, box.high
+        inches = {
+            "width": f"{(right - left) * _POINTS / 72:.3f}",
+            "height": f"{(top - bottom) * _POINTS / 72:.3f}",
+        }
+        middle = _spell([((left + right) / 2, (bottom + top) / 2)])
+        style = "dashed" if box.is_dashed else "solid"
+        graph.node(box.scheme, pos=middle, shape="box", style=style, penwidth="0.6", **inches)
+        node(box.caption, shape="plain", label=f"<Σ<SUB>{box.scheme}</SUB>>", fontsize=font["fontsize"])
     return str(graph.source)
 
 

@@ -9,6 +9,7 @@ from typing import Self
 
 from diagrams.errors import RefusedError
 from diagrams.graph.diagram import Diagram
+from diagrams.render.boxes import with_boxes
 from diagrams.render.files import Location, as_path, write_file
 from diagrams.render.scene import Scene, scene_of
 from diagrams.render.svg import svg
@@ -24,8 +25,9 @@ class Picture:
     _scene: Scene
 
     @classmethod
-    def of(cls, diagram: Diagram, *, labels: bool = False, cuts: bool = False) -> Self:
-        return cls(scene_of(diagram, labels=labels, cuts=cuts))
+    def of(cls, diagram: Diagram, *, labels: bool = False, cuts: bool = False, dissect: bool = False) -> Self:
+        scene = scene_of(diagram, labels=labels, cuts=cuts)
+        return cls(with_boxes(scene, diagram) if dissect else scene)
 
     def __repr__(self) -> str:
         return f"<Picture of {self._scene.title}>"

@@ -50,6 +50,19 @@ class Rule(NamedTuple):
     end: Point
 
 
+class Box(NamedTuple):
+    """A frame around the top of a dissection, with Σ and the name of its scheme above it."""
+
+    low: Point
+    high: Point
+    scheme: str
+    is_dashed: bool
+
+    @property
+    def caption(self) -> Point:
+        return (self.low[0] + self.high[0]) / 2, self.high[1] + 0.75 * FONT_SIZE
+
+
 @dataclass(frozen=True)
 class Scene:
     """y runs upward, and everything lies between (0, 0) and `size`. Stroke n and label n belong to line n."""
@@ -62,6 +75,7 @@ class Scene:
     interactions: tuple[Rule, ...]
     cuts: tuple[Rule, ...]
     labels: tuple[Label, ...]
+    boxes: tuple[Box, ...] = ()
 
 
 class _Frame(NamedTuple):

@@ -54,6 +54,15 @@ def svg(scene: Scene, *, on_white: bool = False) -> str:
             ),
             "</g>",
         ]
+    for box in scene.boxes:
+        (left, bottom), (right, top), (x, y) = pair(box.low), pair(box.high), pair(box.caption)
+        dashes, size = ' stroke-dasharray="9 7"' * box.is_dashed, FONT_SIZE * _UNIT
+        body.append(
+            f'<path d="M{left} {bottom}V{top}H{right}V{bottom}z" fill="none" stroke="currentColor" '
+            f'stroke-width="{0.6 * pen:g}"{dashes}/><text x="{x}" y="{y + 0.2 * size:g}" '
+            f'text-anchor="middle" font-family="{_FONTS}" font-size="{size:g}">Σ<tspan dy="{0.15 * size:g}" '
+            f'font-size="{0.7 * size:g}">{box.scheme}</tspan></text>'
+        )
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" '
         f'width="{width * _PIXELS:.0f}" height="{height * _PIXELS:.0f}" '

@@ -25,6 +25,11 @@ def tikz(scene: Scene) -> str:
         for at in scene.crosses
     ]
     rows += [f"\\node at {_at(at)} {{${text}$}};" for at, text in scene.labels]
+    for box in scene.boxes:
+        rows.append(
+            f"\\draw[thin{', densely dashed' * box.is_dashed}] {_at(box.low)} rectangle {_at(box.high)};"
+        )
+        rows.append(f"\\node at {_at(box.caption)} {{$\\Sigma_\\mathrm{{{box.scheme}}}$}};")
     options = f"x={CENTIMETRES}cm, y={CENTIMETRES}cm, line width={_PEN:.2f}pt, inner sep=0pt, font=\\small"
     return (
         "\n  ".join([f"\\begin{{tikzpicture}}[{options}] % {scene.title}", *rows]) + "\n\\end{tikzpicture}\n"
