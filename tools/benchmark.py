@@ -1,8 +1,8 @@
 """The figures of docs/benchmarks.md, as Markdown tables. Run it on an idle Linux machine.
 
-    python tools/benchmark.py [start] [listing] [molecules] [diagrams] [scaling]
+    python tools/benchmark.py [start] [listing] [molecules] [diagrams] [schemes] [scaling]
 
-Peers are found on PATH: `psi4` and `adg`. Where one is missing, its column is left empty.
+Peers are found on PATH: `psi4` and `adg`. One that is missing is left out.
 """
 
 import argparse
@@ -82,12 +82,13 @@ def start(folder: str) -> Iterator[Row]:
 
 
 def listing(folder: str) -> Iterator[Row]:
-    yield "order", "diagrams", "seconds", "peak MB", "ADG seconds"
-    for order in (5, 6, 7):
-        seconds, peak, _ = measured([*MBPT, "list", "--order", order, "--format", "adg"], folder)
-        has_peer = order == 5 and shutil.which("adg")
-        peer = f"{measured(['adg', '-t', 'MBPT', '-o', order], folder)[0]:.1f}" if has_peer else ""
-        yield order, f"{dg.count(order):,}", f"{seconds:.2f}", f"{peak:.0f}", peer
+    yield "command", "diagrams", "seconds", "peak MB"
+    jobs = [(order, ["mbpt", "list", "--order", order, "--format", "adg"]) for order in (5, 6, 7)]
+    jobs += [(5, ["mbpt", "gallery", "--order", 5, "--out", "site"])]
+    jobs += [(5, ["adg", "-t", "MBPT", "-o", 5])] * bool(shutil.which("adg"))
+    for order, command in jobs:
+        seconds, peak, _ = measured([*MBPT, *command[1:]] if command[0] == "mbpt" else command, folder)
+        yield f"`{' '.join(map(str, command))}`", f"{dg.count(order):,}", f"{seconds:.2f}", f"{peak:.0f}"
 
 
 def psi4(path: Path, basis: str, order: int) -> tuple[float, float]:
@@ -202,6 +203,18 @@ def diagrams(folder: str) -> Iterator[Row]:
     yield f"opt_einsum: {done / (7 * holes**3):.0%} of the 7 quadruples", f"{time.perf_counter() - begin:.1f}"
 
 
+def schemes(folder: str) -> Iterator[Row]:
+    yield "scheme", "order", "seconds as a command", "seconds as a call"
+    water = dg.load("water")
+    for order, scheme in product((4, 5), ("rs", "bw")):
+        command, calls = [*MBPT, "energy", "water", "--order", order, "--scheme", scheme], []
+        for _ in range(4):
+            begin = time.perf_counter()
+            dg.energy(water, order=order, scheme=scheme)
+            calls.append(time.perf_counter() - begin)
+        yield scheme, order, f"{measured(command, folder)[0]:.2f}", f"{np.median(calls[1:]):.2f}"
+
+
 def resident(field: str) -> int:
     found = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
     assert found
@@ -270,7 +283,7 @@ def scaling(folder: str) -> Iterator[Row]:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (start, listing, molecules, diagrams, scaling)}
+    tables = {table.__name__: table for table in (start, listing, molecules, diagrams, schemes, scaling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="TABLE")
     names = parser.parse_args().names or list(tables)

@@ -24,6 +24,7 @@ from diagrams.theories.evaluation import Budget, Job, make_job
 from diagrams.theories.rayleigh_schrodinger import perturbation_of
 
 _NARROW = 3
+_MODEST_COST = 1e11
 _HIGHEST_ORDER = {(2,): 6, (1, 2): 5, (2, 3): 4, (1, 2, 3): 4}
 
 
@@ -39,19 +40,37 @@ def whole_orders(outline: Outline, order: int, budget: Budget, rule: Rule | None
     """The job whose outputs are the terms of Σ(ω), from order 2 to this one."""
     perturbation = perturbation_of(outline)
     check_order(order, perturbation.ranks)
-    return make_job(
-        outline,
-        budget,
-        lambda factorizer: _Series(perturbation, factorizer).add_orders(order),
-        description=("brillouin-wigner", perturbation, order),
-        spin_free=False,
-        rule=rule,
-    )
+    widest = _widest_cut(perturbation, order)
+
+    def job(narrow: int) -> Job:
+        return make_job(
+            outline,
+            budget,
+            lambda factorizer: _Series(perturbation, narrow, factorizer).add_orders(order),
+            description=("brillouin-wigner", perturbation, order, narrow),
+            spin_free=False,
+            rule=rule,
+        )
+
+    # A small system is better off if every cut counts as narrow, and is spared the other plan's long search.
+    whole = job(widest)
+    if widest <= _NARROW or (order > 4 and _price(whole, outline, budget) < (budget.memory, _MODEST_COST)):
+        return whole
+    return min(whole, job(_NARROW), key=lambda one: _price(one, outline, budget))
+
+
+def _price(job: Job, outline: Outline, budget: Budget) -> tuple[float, float]:
+    """What fits comes first, and then what is fast."""
+    return max(job.schedule.peak_bytes + outline.integral_bytes, budget.memory), job.schedule.cost
+
+
+def _widest_cut(perturbation: Perturbation, order: int) -> int:
+    return min(perturbation.ranks[-1] * (order // 2), perturbation.highest_rank)
 
 
 class _Series:
-    def __init__(self, perturbation: Perturbation, factorizer: Factorizer) -> None:
-        self._perturbation, self._factorizer = perturbation, factorizer
+    def __init__(self, perturbation: Perturbation, narrow: int, factorizer: Factorizer) -> None:
+        self._perturbation, self._narrow, self._factorizer = perturbation, narrow, factorizer
         self._amplitudes = cache(self._define_amplitudes)
 
     def add_orders(self, highest: int) -> None:
@@ -68,8 +87,8 @@ class _Series:
     def _define_amplitudes(self, order: int) -> list[Vertex]:
         kets = self._amplitudes(order - 1) if order > 1 else [None]
         found = []
-        for rank in range(1, min(_NARROW, self._perturbation.highest_rank) + 1):
-            amplitude = Vertex(rank, "amplitude", f"c{rank}({order})")
+        for rank in range(1, self._narrow + 1):
+            amplitude = Vertex(rank, "amplitude", f"c{rank}of{self._narrow}({order})")
             if terms := list(self._terms(kets, 1, [amplitude])):
                 self._factorizer.define_amplitude(
                     amplitude.name, amplitude_shape(rank, False), terms, power=-1
@@ -78,7 +97,8 @@ class _Series:
         return found
 
     def _wide_terms(self, order: int) -> Iterator[Term]:
-        for below in range(1, order - 2):
+        widest = _widest_cut(self._perturbation, order)
+        for below in range(1, order - 2) if self._narrow < widest else ():
             for above in range(1, order - 1 - below):
                 yield from self._terms(
                     self._amplitudes(below), order - below - above, self._amplitudes(above)
@@ -93,7 +113,7 @@ class _Series:
             for batch in adjacency_matrices([vertex.rank for vertex in vertices]):
                 for adjacency in batch:
                     cuts = [int(adjacency[: k + 1, k + 1 :].sum()) for k in range(1, interactions)]
-                    if cuts and (min(cuts[0], cuts[-1]) <= _NARROW or not all(cuts)):
+                    if cuts and (min(cuts[0], cuts[-1]) <= self._narrow or not all(cuts)):
                         continue
                     # No state is so highly excited, and the diagrams through such a cut cancel each other.
                     if max(cuts, default=0) > self._perturbation.highest_rank:

@@ -1,13 +1,21 @@
 import numpy as np
 import pytest
-from diagrams.exact.brillouin_wigner import brillouin_wigner
 from random_systems import KINDS, random_hamiltonian
 
 import diagrams as dg
 from diagrams.algebra.factorize import Factorizer
+from diagrams.exact.brillouin_wigner import brillouin_wigner
+from diagrams.theories import brillouin_wigner as theory
 from diagrams.theories.pole import find_pole
 
 pytestmark = pytest.mark.filterwarnings("ignore:the reference is far")
+
+
+@pytest.fixture(params=["as planned", "wide cuts apart"])
+def either_plan(request, monkeypatch):
+    """Small systems would never take the way that large ones do."""
+    if request.param == "wide cuts apart":
+        monkeypatch.setattr(theory, "_price", lambda job, *_: (np.inf, -len(job.schedule.entries)))
 
 
 def assert_root(hamiltonian, **options):
@@ -20,14 +28,14 @@ def assert_root(hamiltonian, **options):
 
 @pytest.mark.parametrize(("order", "orbitals"), [(2, "given"), (3, "given"), (4, "given"), (5, "hf")])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_terms_at_the_root(kind, order, orbitals):
+def test_the_terms_at_the_root(either_plan, kind, order, orbitals):
     size = 10 if kind == "spin-orbital" else 5
     assert_root(
         random_hamiltonian(1, kind=kind, orbitals=size, complex_=True), order=order, orbitals=orbitals
     )
 
 
-def test_one_body_vertices_at_fifth_order_and_three_body_ones_at_fourth():
+def test_one_body_vertices_at_fifth_order_and_three_body_ones_at_fourth(either_plan):
     assert_root(random_hamiltonian(2, irreps=True, electrons=6), order=5, orbitals="given", frozen=1)
     assert_root(
         random_hamiltonian(2, kind="spin-orbital", orbitals=10, electrons=5, three_body=True), order=4
@@ -35,7 +43,7 @@ def test_one_body_vertices_at_fifth_order_and_three_body_ones_at_fourth():
 
 
 @pytest.mark.parametrize("omega", [-3.0, -0.1, 0.9, 4.1])
-def test_any_omega_with_integrated_cuts_and_diagram_by_diagram(omega, monkeypatch, tmp_path):
+def test_any_omega_with_integrated_cuts_and_diagram_by_diagram(either_plan, omega, monkeypatch, tmp_path):
     choices = Factorizer._laplace_choices
     monkeypatch.setattr(Factorizer, "_laplace_choices", lambda self, term: choices(self, term)[-1:])
     monkeypatch.setenv("MBPT_CACHE", str(tmp_path))
