@@ -87,7 +87,9 @@ class Series(_Printed):
             return "too few terms are above the rounding error to estimate the radius of convergence"
         if isinf(self.radius):
             return "the terms vanish: the series ends"
-        outcome = "may diverge" if self.convergence == "undecided" else self.convergence
+        outcome = {"converges": "appears to converge", "undecided": "may diverge"}.get(
+            self.convergence, "diverges"
+        )
         return (
             f"radius of convergence {self.radius:.3g} ± {self.radius_uncertainty:.2g}: the series {outcome}"
         )

@@ -9,7 +9,7 @@ from diagrams.exact.approximants import Approximants
 from diagrams.exact.determinants import count_determinants, unfrozen
 from diagrams.exact.lowest import lowest_eigenvalues, vectors_needed
 from diagrams.exact.radius import estimate_radius, terms_grow
-from diagrams.exact.sectors import prefers_pyscf
+from diagrams.exact.sectors import blas_threads, prefers_pyscf
 from diagrams.exact.series import HIGHEST_ORDER, space_and_energies
 from diagrams.exact.wigner import Terms, expand
 from diagrams.systems.hamiltonian import Hamiltonian, system_of
@@ -37,7 +37,9 @@ def series(
     vectors = order // 2 + 1
     prefers_pyscf(given, frozen, vectors)  # To refuse before the orbitals are transformed.
     system = _in_orbitals(hamiltonian, frozen, orbitals)
-    terms = expand(system, order, frozen, prefers_pyscf(system, frozen, vectors))
+    by_pyscf = prefers_pyscf(system, frozen, vectors)
+    with blas_threads(by_pyscf, count_determinants(*unfrozen(system, frozen))):
+        terms = expand(system, order, frozen, by_pyscf)
     result = _analysed(terms)
     if result.convergence == "diverges":
         warnings.warn(
@@ -80,7 +82,8 @@ def eigenvalues(
         prefers_pyscf(system, frozen, vectors)  # To refuse before the orbitals are transformed.
         system = _in_orbitals(hamiltonian, frozen, orbitals)
     by_pyscf = prefers_pyscf(system, frozen, vectors)
-    energies = lowest_eigenvalues(space_and_energies(system, frozen)[0], roots, by_pyscf)
+    with blas_threads(by_pyscf, size):
+        energies = lowest_eigenvalues(space_and_energies(system, frozen)[0], roots, by_pyscf)
     return Spectrum(system.energy, tuple(energies), size)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.polynomial import polymul, polyroots, polysub, polytrim, polyval
+from numpy.polynomial.polynomial import polyroots, polysub, polytrim, polyval
 
 from diagrams.systems.pairs import Array
 
@@ -132,7 +132,8 @@ def _quadratic_fit(terms: Array, order: int) -> tuple[Array, Array, Array] | Non
 
 def _discriminant_roots(q: Array, p: Array, r: Array) -> tuple[Array, Array]:
     """The simple roots, which are branch points, and the double ones, which are not."""
-    left, single, double = list(_roots(polysub(polymul(p, p), 4 * polymul(q, r)))), [], []
+    left = list(_roots(polysub(np.convolve(p, p), 4 * np.convolve(q, r))))
+    single, double = [], []
     while left:
         root = left.pop()
         close = [k for k, other in enumerate(left) if abs(other - root) < _DOUBLE_ROOT * abs(root)]

@@ -1,6 +1,9 @@
 """The lowest eigenvalues of the Hamiltonian over all determinants, whatever their symmetry."""
 
+from math import inf
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from diagrams.errors import ConvergenceError
 from diagrams.exact.determinants import DeterminantSpace
@@ -22,7 +25,8 @@ def vectors_needed(roots: int, size: int) -> int:
 
 
 def lowest_eigenvalues(space: DeterminantSpace, roots: int, by_pyscf: bool) -> list[float]:
-    diagonal, found = space.rough_diagonal(), []
+    diagonal = space.rough_diagonal()
+    found: list[float] = []
     for sector in sectors(space, by_pyscf):
         size = len(sector.members)
         kind = complex if space.system.is_complex else float
@@ -31,7 +35,8 @@ def lowest_eigenvalues(space: DeterminantSpace, roots: int, by_pyscf: bool) -> l
             found += np.linalg.eigvalsh(matrix)[:roots].tolist()
         else:
             tolerance = 10 * space.system.negligible
-            found += _davidson(sector, diagonal[sector.members], kind, roots, tolerance).tolist()
+            ceiling = sorted(found)[roots - 1] if len(found) >= roots else inf
+            found += _davidson(sector, diagonal[sector.members], kind, roots, tolerance, ceiling).tolist()
     return [value + space.constant for value in sorted(found)[:roots]]
 
 
@@ -43,9 +48,12 @@ def _basis_limit(roots: int) -> int:
     return 5 * (roots + _SPARE) + 9
 
 
-def _davidson(sector: Sector, diagonal: Array, kind: type, roots: int, tolerance: float) -> Array:
+def _davidson(
+    sector: Sector, diagonal: Array, kind: DTypeLike, roots: int, tolerance: float, ceiling: float
+) -> Array:
     """Block Davidson iteration, until the residual of each root is below `tolerance`.
 
+    A root that lies far above `ceiling` will not be among the lowest, and is converged less tightly.
     Every starting vector is random, so it has a part in every state, also in those that a symmetry
     unknown to us separates from the low determinants. The preconditioner is positive, so that each step
     leads downhill and none towards the nearest eigenvalue.
@@ -56,7 +64,6 @@ def _davidson(sector: Sector, diagonal: Array, kind: type, roots: int, tolerance
     above = diagonal - diagonal.min()
     width = max(np.partition(above, 4 * block)[4 * block], above.mean() / 20, tolerance)
     fresh = np.random.default_rng(0).normal(size=(block, len(diagonal))) / (1 + above / width) ** 4
-    tolerances = np.append(np.full(roots, tolerance), 1e4 * tolerance)
     used, previous = 0, np.zeros((0, block), kind)
     for _ in range(_MOST_ITERATIONS):
         for vector in fresh:
@@ -70,6 +77,7 @@ def _davidson(sector: Sector, diagonal: Array, kind: type, roots: int, tolerance
         wanted, targets = vectors[:, : roots + 1].T, values[: roots + 1, None]
         residuals = wanted @ images[:used] - targets * (wanted @ basis[:used])
         norms = np.linalg.norm(residuals, axis=1)
+        tolerances = np.append(1e-3 * (values[:roots] - ceiling), inf).clip(tolerance, 1e4 * tolerance)
         if not (is_open := ~(norms <= tolerances)).any():
             return values[:roots]
         floor = max(width / 10, (diagonal.min() - values[0]) / 2)

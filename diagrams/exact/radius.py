@@ -40,6 +40,9 @@ def estimate_radius(values: Array, noise: Array) -> Radius | None:
         # Terms that grow faster than the branch point allows show a nearer one, which was missed.
         if abs(point) < growth + uncertainty:
             spread = max(4 * drift, abs(abs(point) - growth), 0.01 * abs(point))
+            # Next to the axis lies a narrow avoided crossing, which shows late and moves in slowly.
+            if point.imag < 0.1 * abs(point):
+                spread = max(spread, 3 * abs(point) / order)
             return Radius(abs(point), spread, point)
     return Radius(growth, uncertainty)
 

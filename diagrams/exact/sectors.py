@@ -1,10 +1,12 @@
 """The Hamiltonian in blocks of determinants, by the cheaper kernel that applies and fits."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from diagrams.errors import RefusedError
 from diagrams.exact import pyscf_kernel
@@ -15,6 +17,7 @@ from diagrams.systems.system import System
 
 _OPERATIONS_PER_MOVE = 100
 _WORTH_AN_IMPORT = 2e8  # Operations for one product.
+_WORTH_THREADS = 100_000  # Determinants.
 _WORKING_VECTORS = 8
 
 
@@ -42,6 +45,11 @@ def prefers_pyscf(system: System, frozen: int, vectors: int) -> bool:
         )
     fitting = [key for key in prices if needs[key] <= free]
     return min(fitting, key=lambda key: _time(prices[key]) + key * _WORTH_AN_IMPORT)
+
+
+def blas_threads(by_pyscf: bool, size: int) -> AbstractContextManager[object]:
+    """One for a small space, and beside PySCF, whose threads would lose their cores to idle ones."""
+    return threadpool_limits(1, "blas") if by_pyscf or size < _WORTH_THREADS else nullcontext()
 
 
 def _time(price: Price) -> float:

@@ -48,6 +48,7 @@ def plot_series(
         for axes in (left, right):
             axes.set_xlabel("order n")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
             axes.grid(color="#e6e6e6")
             axes.spines[["top", "right"]].set_visible(False)
         printable = "".join(letter if letter.isprintable() else " " for letter in title)
@@ -68,7 +69,6 @@ def _draw_terms(axes: Any, terms: Mapping[int, float]) -> None:
         heights = {n: log10(abs(term)) for n, term in shown.items() if sign * term > 0}
         axes.plot(list(heights), list(heights.values()), "o", color="#555555", mfc=face, ms=4.5, label=label)
     axes.set_ylabel("log₁₀ |E(n)|")
-    axes.legend(frameon=False)
 
 
 def _draw_estimates(axes: Any, estimates: Mapping[str, Mapping[int, float]]) -> None:
@@ -83,4 +83,3 @@ def _draw_estimates(axes: Any, estimates: Mapping[str, Mapping[int, float]]) -> 
     if margin := (max(visible) - min(visible)) / 15:
         axes.set_ylim(min(visible) - margin, max(visible) + margin)
     axes.set_ylabel("correlation energy")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 1.1), ncols=3, frameon=False)

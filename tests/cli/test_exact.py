@@ -1,0 +1,29 @@
+import json
+
+import pytest
+
+from diagrams.cli import main
+from diagrams.systems import sources
+
+
+def test_json(capsys):
+    assert main(["exact", "pairing:levels=4,particles=4,g=0.5", "--roots", "3", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    # Lecture Notes in Physics 936, chapter 8: comparisonFCI_MBPT_CCD.dat in its repository.
+    assert result["energies"][0] - result["reference"] == pytest.approx(-0.0832257, abs=1e-7)
+    assert (len(result["energies"]), result["determinants"], result["occupied"]) == (3, 36, [1, 2])
+
+
+def test_the_spin_projection_is_the_sources(capsys):
+    assert main(["exact", "hubbard:sites=2,u=3", "--spin", "2"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].endswith("singly occupied 1-2, 1 determinant")
+    assert lines[3].split() == ["1", "0.000000000000", "0.000000000000"]
+
+
+@pytest.mark.parametrize("command", [["exact"], ["series", "--order", "4"]])
+def test_a_large_molecule_is_refused_before_its_integrals(command, capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr(sources, "molecular_system", lambda *_: pytest.fail("Hartree-Fock was run"))
+    (tmp_path / "oh.xyz").write_text("O 0 0 0\nH 0 0 1\n")
+    assert main([*command, str(tmp_path / "oh.xyz"), "--basis", "aug-cc-pvdz", "--frozen", "1"]) == 2
+    assert "141,435,175 determinants" in capsys.readouterr().err  # C(31, 4) C(31, 3)
