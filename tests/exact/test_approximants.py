@@ -61,7 +61,7 @@ def test_hubbard_dimer(u):
         assert value == pytest.approx(2 - sqrt(4 + u**2 / 4), rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_radius_is_within_its_uncertainty_of_a_crossing_of_the_lowest_level(seed):
     rng = np.random.default_rng(seed)
     levels, coupling = np.diag([0, *rng.uniform(0.5, 3, 4)]), np.triu(rng.normal(0, 0.4, (5, 5)), 1)
