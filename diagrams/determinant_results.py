@@ -9,11 +9,11 @@ from typing import Literal
 from diagrams.exact.radius import LOWEST_ORDER
 from diagrams.render.files import Location
 from diagrams.render.series_plot import plot_series
-from diagrams.results import ORDER_HEADING, _Printed, energy_line
+from diagrams.results import ORDER_HEADING, Printed, energy_line
 
 
 @dataclass(frozen=True)
-class Series(_Printed):
+class Series(Printed):
     """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone.
 
     `pade[m, n]` and `quadratic[order]` estimate the correlation energy. The doubtful ones have a
@@ -101,7 +101,7 @@ def _degrees(order: int) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Spectrum(_Printed):
+class Spectrum(Printed):
     """`energies` are total energies, ascending, and repeated if degenerate. `reference` is <Φ|H|Φ>."""
 
     reference: float

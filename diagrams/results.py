@@ -23,13 +23,13 @@ class DiagramValue:
     imaginary: float = 0.0
 
 
-class _Printed:
+class Printed:
     def _repr_html_(self) -> str:
         return f"<pre>{escape(str(self))}</pre>"
 
 
 @dataclass(frozen=True)
-class Energy(_Printed):
+class Energy(Printed):
     """`reference` is <Φ|H|Φ>, and `orders` maps each order from 2 to its term alone.
 
     In the Brillouin-Wigner scheme the terms are those of Σ(ω) at `omega`. If that is the pole of the
@@ -77,7 +77,7 @@ class PlannedPart:
 
 
 @dataclass(frozen=True)
-class Plan(_Printed):
+class Plan(Printed):
     """The price of a calculation: floating-point operations in matrix products, and bytes of memory."""
 
     parts: tuple[PlannedPart, ...]

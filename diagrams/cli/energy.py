@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from diagrams.calculation import Calculation
     from diagrams.results import Energy, Plan
 
+_PASSED_ON = (
+    "scheme", "omega", "per_diagram", "frozen", "orbitals", "memory", "threads", "workers", "scheduler",
+    "checkpoint",
+)  # fmt: skip
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
@@ -67,19 +72,7 @@ def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
     from diagrams.planning import Planned, Request, refuse_early
     from diagrams.systems.sources import estimate_outline, load
 
-    passed = (
-        "scheme",
-        "omega",
-        "per_diagram",
-        "frozen",
-        "orbitals",
-        "memory",
-        "threads",
-        "workers",
-        "scheduler",
-        "checkpoint",
-    )
-    request = Request(options.order, chosen=chosen, **{name: getattr(options, name) for name in passed})
+    request = Request(options.order, chosen=chosen, **{name: getattr(options, name) for name in _PASSED_ON})
     keywords = source.load_options(options)
     # A molecule is priced before its integrals are made, which may take long.
     if outline := estimate_outline(
@@ -94,17 +87,11 @@ def _compute(options: argparse.Namespace, chosen: list[str]) -> None:
     if options.plan:
         _print_plan(calculation.planned.summary(), options.json, is_estimate=False)
         return
-    reference = {
-        "occupied": [orbital + 1 for orbital in hamiltonian.occupied],
-        "singly_occupied": [orbital + 1 for orbital in hamiltonian.singly_occupied],
-        "scheme": options.scheme,
-        "frozen": options.frozen,
-        "orbitals": options.orbitals,
-    }
     if options.json:
-        print(json.dumps(_record(_quietly(calculation), has_orders=options.order is not None) | reference))
+        record = _record(_quietly(calculation), has_orders=options.order is not None)
+        print(json.dumps(record | {"scheme": options.scheme} | source.setting(hamiltonian, options)))
     else:
-        _tabulate(calculation, reference, options)
+        _tabulate(calculation, source.heading(hamiltonian, options), options.per_diagram)
 
 
 def _quietly(calculation: "Calculation") -> "Energy":
@@ -148,20 +135,12 @@ def _record(result: "Energy", has_orders: bool) -> dict[str, Any]:
     return record
 
 
-def _tabulate(calculation: "Calculation", reference: dict[str, Any], options: argparse.Namespace) -> None:
+def _tabulate(calculation: "Calculation", heading: str, has_all_diagrams: bool) -> None:
     from diagrams.results import ORDER_HEADING, closing_lines, diagram_lines, energy_line, summary_lines
 
-    facts = [f"occupied {_ranges(reference['occupied']) or 'none'}"]
-    facts += [f"singly occupied {_ranges(reference['singly_occupied'])}"] * bool(reference["singly_occupied"])
-    facts += [f"{options.frozen} frozen"] * bool(options.frozen) + [f"{options.orbitals} orbitals"]
     energy, correlation = calculation.reference.energy, 0.0
     # The heading waits for the first term, so that a refusal stands alone.
-    waiting = [
-        f"{options.source}: {', '.join(facts)}",
-        "",
-        ORDER_HEADING,
-        energy_line("reference", None, energy),
-    ]
+    waiting = [heading, "", ORDER_HEADING, energy_line("reference", None, energy)]
     for order, term in calculation.run(progress=True):
         correlation += term
         print(*waiting, energy_line(order, term, energy + correlation), sep="\n", flush=True)
@@ -170,7 +149,7 @@ def _tabulate(calculation: "Calculation", reference: dict[str, Any], options: ar
     lines = waiting or closing_lines(result)
     if values := result.diagrams:
         lines += ["", *diagram_lines(values)]
-        lines += ["", *summary_lines(values)] * options.per_diagram
+        lines += ["", *summary_lines(values)] * has_all_diagrams
     print(*lines, sep="\n")
 
 
@@ -189,10 +168,3 @@ def _print_plan(plan: "Plan", as_json: bool, is_estimate: bool) -> None:
             *["The irreps of the occupied orbitals are estimated: no Hartree-Fock was run."] * is_estimate,
             sep="\n",
         )
-
-
-def _ranges(numbers: list[int]) -> str:
-    """As lists are typed: 2-5,7."""
-    firsts = [n for n in numbers if n - 1 not in numbers]
-    lasts = [n for n in numbers if n + 1 not in numbers]
-    return ",".join(f"{a}-{b}" if b > a else str(a) for a, b in zip(firsts, lasts, strict=True))

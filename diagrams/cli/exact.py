@@ -5,7 +5,6 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from diagrams.cli import source
-from diagrams.cli.energy import _ranges
 
 if TYPE_CHECKING:
     from diagrams.systems.hamiltonian import Hamiltonian
@@ -32,7 +31,7 @@ def _run(options: argparse.Namespace) -> None:
     hamiltonian = load_if_small(options)
     result = eigenvalues(hamiltonian, roots=options.roots, frozen=options.frozen, orbitals=options.orbitals)
     if options.json:
-        print(json.dumps(asdict(result) | setting(hamiltonian, options)))
+        print(json.dumps(asdict(result) | source.setting(hamiltonian, options)))
     else:
         print(heading(hamiltonian, options, result.determinants), "", result, sep="\n")
 
@@ -49,18 +48,6 @@ def load_if_small(options: argparse.Namespace) -> "Hamiltonian":
     return load(options.source, **keywords)
 
 
-def setting(hamiltonian: "Hamiltonian", options: argparse.Namespace) -> dict[str, Any]:
-    shells = {name: [p + 1 for p in getattr(hamiltonian, name)] for name in ("occupied", "singly_occupied")}
-    return shells | {"frozen": options.frozen, "orbitals": options.orbitals}
-
-
 def heading(hamiltonian: "Hamiltonian", options: argparse.Namespace, determinants: int) -> str:
-    given = setting(hamiltonian, options)
-    facts = {
-        f"occupied {_ranges(given['occupied']) or 'none'}": True,
-        f"singly occupied {_ranges(given['singly_occupied'])}": given["singly_occupied"],
-        f"{options.frozen} frozen": options.frozen,
-        f"{options.orbitals} orbitals": options.frozen or "order" in options,
-        f"{determinants:,} determinant{'s' * (determinants > 1)}": True,
-    }
-    return f"{options.source}: {', '.join(fact for fact, matters in facts.items() if matters)}"
+    line = source.heading(hamiltonian, options, orbitals_matter=options.frozen or "order" in options)
+    return f"{line}, {determinants:,} determinant{'s' * (determinants > 1)}"

@@ -35,7 +35,7 @@ def _run(options: argparse.Namespace) -> None:
     hamiltonian = exact.load_if_small(options)
     result = series(hamiltonian, order=options.order, frozen=options.frozen, orbitals=options.orbitals)
     if options.json:
-        print(json.dumps(_record(result) | exact.setting(hamiltonian, options)))
+        print(json.dumps(_record(result) | source.setting(hamiltonian, options)))
     else:
         print(exact.heading(hamiltonian, options, result.determinants), "", result, sep="\n")
     # The numbers come first, so that a file that cannot be written does not cost them.

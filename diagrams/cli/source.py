@@ -2,7 +2,10 @@
 
 import argparse
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from diagrams.systems.hamiltonian import Hamiltonian
 
 _LOAD_OPTIONS = ("basis", "charge", "spin", "scf", "occupied", "singly_occupied")
 
@@ -51,6 +54,24 @@ def load_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in _LOAD_OPTIONS}
 
 
+def setting(hamiltonian: "Hamiltonian", args: argparse.Namespace) -> dict[str, Any]:
+    """The reference and the orbitals that a result belongs to, for JSON."""
+    shells = {name: [p + 1 for p in getattr(hamiltonian, name)] for name in ("occupied", "singly_occupied")}
+    return shells | {"frozen": args.frozen, "orbitals": args.orbitals}
+
+
+def heading(hamiltonian: "Hamiltonian", args: argparse.Namespace, *, orbitals_matter: bool = True) -> str:
+    """The same as a line above a table."""
+    given = setting(hamiltonian, args)
+    facts = {
+        f"occupied {_ranges(given['occupied']) or 'none'}": True,
+        f"singly occupied {_ranges(given['singly_occupied'])}": given["singly_occupied"],
+        f"{args.frozen} frozen": args.frozen,
+        f"{args.orbitals} orbitals": orbitals_matter,
+    }
+    return f"{args.source}: {', '.join(fact for fact, matters in facts.items() if matters)}"
+
+
 def orbital_list(text: str) -> tuple[int, ...]:
     """Orbitals written like 2-5,7 and counted from 1, as numbers that count from 0."""
     orbitals: list[int] = []
@@ -62,3 +83,10 @@ def orbital_list(text: str) -> tuple[int, ...]:
             )
         orbitals += range(int(found[1]) - 1, int(found[2] or found[1]))
     return tuple(orbitals)
+
+
+def _ranges(numbers: list[int]) -> str:
+    """As lists are typed: 2-5,7."""
+    firsts = [n for n in numbers if n - 1 not in numbers]
+    lasts = [n for n in numbers if n + 1 not in numbers]
+    return ",".join(f"{a}-{b}" if b > a else str(a) for a, b in zip(firsts, lasts, strict=True))
