@@ -49,7 +49,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             out, err = capsys.readouterr()
             if target:
                 Path(target).write_text(out, "utf-8")
-            assert status == (2 if expected and expected[0].startswith("mbpt: ") else 0), f"{command}: {err}"
+            is_refused = expected and expected[0].startswith("mbpt: ")
+            fails = any(" does not hold" in line for line in expected)
+            assert status == (2 if is_refused else int(fails)), f"{command}: {err}"
             printed = iter((out + err).splitlines())
             for line in expected:
                 assert line.strip() in ("", "...") or any(is_shown(line, one) for one in printed), (

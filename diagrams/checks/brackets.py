@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagrams.errors import RefusedError
-from diagrams.exact.determinants import DeterminantSpace, check_size, spectator_sum
-from diagrams.exact.series import _core
+from diagrams.exact.determinants import check_size
+from diagrams.exact.series import space_and_energies
 from diagrams.systems.pairs import Array
 from diagrams.systems.system import System
 
@@ -43,9 +43,7 @@ def brackets(system: System, frozen: int, order: int) -> Brackets | None:
         check_size(system, frozen, vectors=2 * order)
     except RefusedError:
         return None
-    every = np.arange(system.filled.size)
-    levels = spectator_sum(system, [every], [every], every[system.filled.ravel()]).real
-    space = DeterminantSpace(system, _core(system, levels.reshape(system.filled.shape), frozen))
+    space, levels = space_and_energies(system, frozen)
     excitation = space.sum_over_occupied(levels)
     excitation -= excitation[space.reference]
     resolvent = np.divide(

@@ -22,7 +22,9 @@ def check_factorization(subject: Subject, order: int) -> Check:
         note = f"No diagram has disconnected parts below order {LOWEST_ORDER}."
         return Check(_NAME, (), (), {"families": []}, (note,))
     families = families_of(subject, unlinked)
-    members = subject.values([member for family in families for member in family.members])
+    every = [member for family in families for member in family.members]
+    subject.require_within_reach(None, every)
+    members = subject.values(every)
     closed = subject.values(list({family.closed.id: family.closed for family in families}.values()))
     rests = subject.squared_values((family.rest, family.cut) for family in families)
 

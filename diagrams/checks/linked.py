@@ -27,8 +27,9 @@ def check_linked(subject: Subject, order: int) -> Check:
         n: [one for place, group in groups.items() if place[0] == n for one in group]
         for n in range(2, order + 1)
     }
-    linked = subject.energy(order).orders
-    values = subject.values([one for group in unlinked.values() for one in group])
+    every = [one for group in unlinked.values() for one in group]
+    subject.require_within_reach(order, every)
+    linked, values = subject.energy(order).orders, subject.values(every)
     judge = brackets(subject.system, subject.frozen, order)
     renormalization = judge.renormalization if judge else _from_diagrams(subject, linked)
 

@@ -13,6 +13,7 @@ from diagrams.algebra import rules
 from diagrams.algebra.factorize import Factorizer
 from diagrams.algebra.term import Term
 from diagrams.checks.result import Comparison
+from diagrams.errors import RefusedError
 from diagrams.graph.counting import count_diagrams
 from diagrams.graph.diagram import Diagram
 from diagrams.graph.enumeration import family_diagrams
@@ -32,6 +33,7 @@ _OF_REFERENCE = 1e-12
 # From the uncertainty of one matrix element to that of an operator.
 _BLUR_FACTOR = 30
 _MOST_LISTED = 30_000
+_DAILY_COST = 2.6e15  # Of a plan, on one core.
 
 
 class Subject:
@@ -46,9 +48,19 @@ class Subject:
         self._limits: dict[str, Any] = {name: resources.get(name) for name in ("memory", "threads")}
         self.budget = Planned(Request(None, **self._limits), self.reference).budget
 
-    def require_within_reach(self, order: int) -> None:
-        outline = self.reference.outline
-        refuse_at_a_glance(Request(order, **self._limits), outline, outline.integral_bytes)
+    def require_within_reach(self, order: int | None, diagrams: Sequence[Diagram] = ()) -> None:
+        """Refuse whole orders or these diagrams now, and not after the other has been computed."""
+        request, outline = Request(order, chosen=diagrams, **self._limits), self.reference.outline
+        refuse_at_a_glance(request, outline, outline.integral_bytes)
+        if not diagrams:
+            return
+        planned = Planned(request, self.reference)
+        planned.require_within_reach()
+        if (days := planned.cost / (_DAILY_COST * self.budget.threads)) > 1:
+            raise RefusedError(
+                f"this check would take about {days:,.1f} days, and the limit is one, since it keeps no "
+                "checkpoint: freeze more orbitals, or take a smaller basis or a lower order"
+            )
 
     def family(self, order: int, set: DiagramSet) -> Family:
         return Family.checked(order, "hugenholtz", self.perturbation.ranks, set)

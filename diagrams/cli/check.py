@@ -6,6 +6,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from diagrams.cli import source
+from diagrams.cli.exact import load_if_small
 from diagrams.errors import RefusedError
 from diagrams.resources import thread_limit
 
@@ -86,6 +87,8 @@ def _run(options: argparse.Namespace) -> int:
         }
         if options.check == _SIZE:
             systems = _two_systems(options, keywords)
+        elif options.check == "exact":
+            systems = [load_if_small(options)]
         else:
             systems = [_load(options.source, source.load_options(options), options.frozen, options)]
         result = check(options.check, *systems, progress=True, **keywords)

@@ -182,6 +182,13 @@ def test_refusals(name, source, options, cause):
         dg.check(name, source and dg.load(source), **options)
 
 
+@pytest.mark.parametrize("name", ["factorization", "linked"])
+def test_a_check_of_many_days_is_refused(monkeypatch, name):
+    monkeypatch.setattr("diagrams.checks.subject._DAILY_COST", 1)
+    with pytest.raises(dg.RefusedError, match="keeps no checkpoint"):
+        dg.check(name, dg.load(PAIRING), order=4)
+
+
 def test_a_warning_comes_once():
     with pytest.warns(dg.MbptWarning, match="far from Hartree-Fock") as caught:
         dg.check("exact", random_hamiltonian(1, orbitals=4), order=2)
