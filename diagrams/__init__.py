@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from diagrams.algebra.term import Term
     from diagrams.catalog import count, diagram, goldstone, hugenholtz, term, to_goldstone
-    from diagrams.determinant_results import Series, Spectrum
-    from diagrams.determinant_space import eigenvalues, series
     from diagrams.checks.dispatch import check
     from diagrams.checks.result import Check
+    from diagrams.determinant_results import Series, Spectrum
+    from diagrams.determinant_space import eigenvalues, series
     from diagrams.energies import energy, evaluate, plan
     from diagrams.errors import ConvergenceError, MbptWarning, RefusedError
     from diagrams.graph.diagram import Diagram

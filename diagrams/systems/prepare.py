@@ -39,7 +39,7 @@ def prepare(
             stacklevel=2,
         )
 
-    holes = np.flatnonzero(system.filled & ~_frozen_core(system, frozen))
+    holes = np.flatnonzero(system.filled & ~frozen_core(system, frozen))
     active = np.concatenate([holes, np.flatnonzero(~system.filled)])
     irreps = system.by_spin(system.irreps).ravel()[active]
     energies = system.orbital_energies.ravel()[active]
@@ -72,7 +72,7 @@ def prepare(
     return Reference(system.energy, outline, spin_orbitals, spatial, system.negligible)
 
 
-def _frozen_core(system: System, frozen: int) -> Array:
+def frozen_core(system: System, frozen: int) -> Array:
     """core[spin, p]: the lowest occupied orbitals. Restricted ones are frozen for both spins alike."""
     energies, candidates = system.orbital_energies, system.filled
     if system.is_restricted:
