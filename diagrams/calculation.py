@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from diagrams.checkpoint import Checkpoint
 from diagrams.graph.diagram import Diagram
 from diagrams.planning import Planned, Request, refuse_at_a_glance
 from diagrams.progress import progress_bar
@@ -21,6 +20,8 @@ class Calculation:
         self._request = request
         self._checkpoint = None
         if request.checkpoint is not None and not dry:
+            from diagrams.checkpoint import Checkpoint
+
             self._checkpoint = Checkpoint(request.checkpoint, hamiltonian, request.frozen, request.orbitals)
         self.reference = prepare(
             hamiltonian,

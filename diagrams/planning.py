@@ -23,7 +23,7 @@ from diagrams.theories import brillouin_wigner, rayleigh_schrodinger
 from diagrams.theories.evaluation import Budget, Job, laplace_rule
 
 # A core does about this much planned cost a second. No run is started that would take over so many days.
-_CORE_SPEED, _MOST_DAYS = 3e10, 60
+CORE_SPEED, _MOST_DAYS = 3e10, 60
 # An existing cluster may have any size; this many cores are assumed.
 _CLUSTER_CORES = 10_000
 _MOST_THREADS = 1024
@@ -202,7 +202,7 @@ class _Limits:
         if memory > self.budget.memory:
             way_out = f"the limit is {limit}: allow more memory," if self._is_asked else f"{limit} is free:"
             raise RefusedError(f"this needs {price}, and {way_out} {_SMALLER}")
-        if (days := cost / (self._cores * _CORE_SPEED * 86400)) > _MOST_DAYS:
+        if (days := cost / (self._cores * CORE_SPEED * 86400)) > _MOST_DAYS:
             raise RefusedError(
                 f"this needs {price}, about {days:,.0f} days on {self._cores} cores, and the limit is "
                 f"{_MOST_DAYS}: use a cluster, {_SMALLER}"

@@ -18,7 +18,7 @@ from diagrams.graph.counting import count_diagrams
 from diagrams.graph.diagram import Diagram
 from diagrams.graph.enumeration import family_diagrams
 from diagrams.graph.family import DiagramSet, Family
-from diagrams.planning import Planned, Request, refuse_at_a_glance
+from diagrams.planning import CORE_SPEED, Planned, Request, refuse_at_a_glance
 from diagrams.resources import require_memory
 from diagrams.results import Energy
 from diagrams.systems.hamiltonian import Hamiltonian
@@ -33,7 +33,6 @@ _OF_REFERENCE = 1e-12
 # From the uncertainty of one matrix element to that of an operator.
 _BLUR_FACTOR = 30
 _MOST_LISTED = 30_000
-_DAILY_COST = 2.6e15  # Of a plan, on one core.
 
 
 class Subject:
@@ -56,7 +55,7 @@ class Subject:
             return
         planned = Planned(request, self.reference)
         planned.require_within_reach()
-        if (days := planned.cost / (_DAILY_COST * self.budget.threads)) > 1:
+        if (days := planned.cost / (86400 * CORE_SPEED * self.budget.threads)) > 1:
             raise RefusedError(
                 f"this check would take about {days:,.1f} days, and the limit is one, since it keeps no "
                 "checkpoint: freeze more orbitals, or take a smaller basis or a lower order"

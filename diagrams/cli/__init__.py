@@ -4,6 +4,8 @@ Nothing heavy is imported until a command runs, so that --help answers at once.
 """
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -25,6 +27,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and give its exit status."""
+    if arguments is None:
+        # The libraries load many lasting objects, and searching them for garbage would slow a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     parser = _Parser(
         prog="mbpt",
         description="Many-body perturbation theory from diagrams.",

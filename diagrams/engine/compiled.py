@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
+_NEWEST_KNOWN_NUMBA = (0, 68)
 _SIGNATURE = numba.types.void(*[numba.types.uintp] * 13)
 
 
@@ -15,9 +16,27 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk if there is anywhere to write."""
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+    if numba.version_info.short <= _NEWEST_KNOWN_NUMBA and not numba.config.DISABLE_JIT:
+        _load_without_the_compiler(dispatcher._cache)
+    return dispatcher
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Numba sets up its whole compiler before it reads cached code, which needs only the runtime.
+
+    That takes longer than a small calculation. This reaches into numba, so newer releases are left alone.
+    """
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 def _blas(name: str) -> Any:

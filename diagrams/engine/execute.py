@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from math import fsum
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from diagrams.engine.journal import Journal
 from diagrams.engine.plan import Entry, Item, Schedule
 from diagrams.engine.scaling import Array, Setting
 from diagrams.engine.stages import Stage
 from diagrams.engine.tasks import Source, Workbench
+
+if TYPE_CHECKING:
+    from diagrams.engine.journal import Journal
 
 Range = tuple[int, int]
 
@@ -55,7 +57,7 @@ class Execution:
         source: Source,
         *,
         advance: Callable[[float], None],
-        journal: Journal | None = None,
+        journal: "Journal | None" = None,
         remote: Remote | None = None,
     ) -> None:
         """`advance` is told the planned cost of each piece of work when it is done."""

@@ -15,6 +15,8 @@ from diagrams.engine.kernels import AxisArrays
 from diagrams.engine.labels import Spaces, combine, invert
 from diagrams.engine.recipes import Axis, Table
 
+_CHUNK = 1024
+
 
 class Tuples(NamedTuple):
     """The tuples of one side, sorted by label."""
@@ -41,6 +43,11 @@ class Rows(NamedTuple):
     first_minor: NDArray[np.int64]
 
 
+class Addresses(NamedTuple):
+    table: NDArray[np.int32]
+    shifts: NDArray[np.int32]  # Empty unless the table is separable.
+
+
 class Indexing:
     """Makes tuples and tables on demand, and keeps the tables until it is told to drop them."""
 
@@ -49,9 +56,9 @@ class Indexing:
         self.tuples = cache(self._tuples)
         self.rows = cache(self._rows)
         self.axis = cache(self._axis)
-        self._tables: dict[Table, NDArray[np.int32]] = {}
+        self._tables: dict[Table, Addresses] = {}
 
-    def table(self, key: Table) -> NDArray[np.int32]:
+    def table(self, key: Table) -> Addresses:
         if (table := self._tables.get(key)) is None:
             table = self._tables[key] = self._table(key)
         return table
@@ -97,9 +104,9 @@ class Indexing:
         numbers = {sector: n for n, sector in enumerate(sectors.ravel().tolist())}
         return numbers, AxisArrays(outer.classes, *inner.runs(wanted))
 
-    def _table(self, key: Table) -> NDArray[np.int32]:
+    def _table(self, key: Table) -> Addresses:
         stored = self.tuples(key.side, key.ascending)
-        slow, fast = self.tuples(key.slow, False).values, self.tuples(key.fast, False).values
+        slow, fast = self.tuples(key.slow, False).values, self.tuples(key.fast, key.fast_ascending).values
         counts = [len(self.spaces.labels[space]) for space, _ in key.side]
         bounds = np.cumsum([0, *(size for _, size in key.side)])
         # The rank of a tuple is a sum with one entry of this for each slot.
@@ -112,10 +119,16 @@ class Indexing:
         places = stored.positions
         if not key.is_major:
             places = places - stored.starts.astype(np.int32)[stored.classes][places]
-        table = np.empty((len(key.variants), len(slow), len(fast)), np.int32)
-        for variant, slots in zip(table, key.variants, strict=True):
-            _fill(variant, slow, fast, np.array(slots, np.int64), bounds, ranks, places)
-        return table
+
+        def filled(slow: NDArray[np.int16], fast: NDArray[np.int16]) -> NDArray[np.int32]:
+            table = np.empty((len(key.variants), len(slow), len(fast)), np.int32)
+            for variant, order in zip(table, key.variants, strict=True):
+                _fill(variant, slow, fast, np.array(order, np.int64), bounds, ranks, places)
+            return table
+
+        if key.is_separable(self.spaces):
+            return Addresses(filled(slow[:1], fast), filled(slow, fast[:1])[:, :, 0] >> 2)
+        return Addresses(filled(slow, fast), np.zeros((0, 0), np.int32))
 
 
 def _combinations(count: int, size: int) -> NDArray[np.int16]:
@@ -129,25 +142,38 @@ def _combinations(count: int, size: int) -> NDArray[np.int16]:
 
 
 @compiled
-def _fill(table: Any, slow: Any, fast: Any, slots: Any, bounds: Any, ranks: Any, places: Any) -> None:
-    joined = np.empty(len(slots), np.int64)
-    for s in range(len(slow)):
-        for f in range(len(fast)):
-            for slot in range(len(slots)):
-                place = slots[slot]
-                joined[slot] = slow[s, place] if place < slow.shape[1] else fast[f, place - slow.shape[1]]
-            sign, rank = 1, 0
-            for group in range(len(bounds) - 1):
-                for slot in range(bounds[group], bounds[group + 1]):
-                    smaller = 0
-                    for other in range(bounds[group], bounds[group + 1]):
-                        if joined[other] < joined[slot]:
-                            smaller += 1
-                            sign = -sign if other > slot else sign
-                        elif other != slot and joined[other] == joined[slot]:
-                            sign = 0
-                    rank += ranks[bounds[group] + smaller, joined[slot]]
-            table[s, f] = 4 * places[rank] + sign + 1 if sign and places[rank] >= 0 else 1
+def _fill(table: Any, slow: Any, fast: Any, order: Any, bounds: Any, ranks: Any, places: Any) -> None:
+    """Sort each joined tuple within its groups by counting, for a chunk of entries at a time."""
+    flat, width = table.reshape(-1), len(fast)
+    joined = np.empty((len(order), _CHUNK), np.int16)
+    smaller, swaps, ties = np.empty(_CHUNK, np.int16), np.empty(_CHUNK, np.int16), np.empty(_CHUNK, np.int16)
+    rank = np.empty(_CHUNK, np.uint64)
+    for first in range(0, len(flat), _CHUNK):
+        count = np.uint64(min(_CHUNK, len(flat) - first))
+        for slot in range(len(order)):
+            is_slow = order[slot] < slow.shape[1]
+            source = slow[:, order[slot]] if is_slow else fast[:, order[slot] - slow.shape[1]]
+            s, f, values = np.uint64(first // width), np.uint64(first % width), joined[slot]
+            for n in range(count):
+                values[n] = source[s if is_slow else f]
+                f += np.uint64(1)
+                if f == np.uint64(width):
+                    s, f = s + np.uint64(1), np.uint64(0)
+        swaps[:], ties[:], rank[:] = 0, 0, 0
+        for group in range(len(bounds) - 1):
+            for slot in range(bounds[group], bounds[group + 1]):
+                smaller[:], values = bounds[group], joined[slot]
+                for other in range(bounds[group], bounds[group + 1]):
+                    others, is_later = joined[other], np.int16(other > slot)
+                    for n in range(count):
+                        smaller[n] += others[n] < values[n]
+                        swaps[n] += is_later & (others[n] < values[n])
+                        ties[n] += is_later & (others[n] == values[n])
+                for n in range(count):
+                    rank[n] += np.uint64(ranks[np.uint64(smaller[n]), np.uint64(values[n])])
+        for n in range(count):
+            place = -1 if ties[n] else places[rank[n]]
+            flat[np.uint64(first) + n] = 4 * place + 2 - 2 * (swaps[n] & 1) if place >= 0 else 1
 
 
 def slots(side: Side) -> list[str]:

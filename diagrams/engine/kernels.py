@@ -20,6 +20,7 @@ class AxisArrays(NamedTuple):
 class ViewArrays(NamedTuple):
     major: Any  # [variant, slow, fast]: the row.
     minor: Any  # [variant, slow, fast]: the place in the row.
+    shifts: Any  # [variant, slow]. If it is not empty, it is added to the one `slow` that `minor` then has.
     row_starts: Any  # A row that is left out has no length.
     transposed: bool
     first_flipped: bool
@@ -27,14 +28,22 @@ class ViewArrays(NamedTuple):
     conjugate: bool
 
 
-class Layout(NamedTuple):
-    rows: AxisArrays
-    columns: AxisArrays
+class Pair(NamedTuple):
+    """The two operands of a product."""
+
     summed: AxisArrays
-    sectors: Any  # [n, 3]: the sectors of the three axes that go together.
     left: ViewArrays
     right: ViewArrays
+
+
+class Layout(NamedTuple):
+    """One product, or two with the same rows and columns: those share their tiles, and so one scatter."""
+
+    rows: AxisArrays
+    columns: AxisArrays
     target: ViewArrays
+    sectors: Any  # [n, 4]: of the rows, the columns, and each pair's summed axis, or -1 if it has none.
+    pairs: tuple[Pair, Pair]  # A single product is listed twice, so that one compiled form serves.
 
 
 class Task(NamedTuple):
@@ -51,14 +60,16 @@ class Task(NamedTuple):
 
 @compiled
 def contract(
-    layout: Layout, task: Task, factors: Any, left: Any, right: Any, target: Any, weights: Any, buffer: Any
+    layout: Layout, task: Task, coefficients: Any, operands: Any, target: Any, weights: Any, buffer: Any
 ) -> None:
-    """Add the product, times factors[0], to the rows that `target` holds.
+    """Add the products, times their coefficients, to the rows that `target` holds.
 
-    `weights` scale the outer and the inner tuples of the summed axis, unless they are empty.
+    `operands` are the left and the right array of each pair. `weights` scale the outer and the inner tuples
+    of the summed axis, unless they are empty.
     """
-    outer, partners, summed = np.arange(*task.spans[0]), np.arange(*task.spans[1]), np.arange(*task.spans[2])
-    work = np.empty(8, np.int32)
+    outer, partners = np.arange(*task.spans[0]), np.arange(*task.spans[1])
+    summed = np.arange(*task.spans[2]), np.arange(len(layout.pairs[1].summed.outer_class))
+    scalars = np.empty(2, target.dtype), np.empty(8, np.int32)
     height = 1 if task.by_rows else max(1, len(outer))
     for first in range(0, len(outer), height):
         wanted = _partners(layout.target, first, task, len(partners)) if task.by_rows else partners
@@ -66,9 +77,22 @@ def contract(
             rows = _runs(layout.rows, layout.sectors[n, 0], outer[first : first + height])
             columns = _runs(layout.columns, layout.sectors[n, 1], wanted)
             if rows[2, -1] and columns[2, -1]:
-                depth = _runs(layout.summed, layout.sectors[n, 2], summed)
+                depths = (
+                    _runs(layout.pairs[0].summed, layout.sectors[n, 2], summed[0]),
+                    _runs(layout.pairs[1].summed, layout.sectors[n, 3], summed[1]),
+                )
                 _multiply(
-                    layout, task, (rows, columns, depth), factors, left, right, target, weights, buffer, work
+                    layout,
+                    task,
+                    rows,
+                    columns,
+                    depths,
+                    coefficients,
+                    operands,
+                    target,
+                    weights,
+                    buffer,
+                    scalars,
                 )
 
 
@@ -96,9 +120,10 @@ def _partners(view: ViewArrays, outer: int, task: Task, count: int) -> Any:
 @compiled
 def _runs(axis: AxisArrays, sector: int, outer: Any) -> Any:
     """For each run, its outer tuple, its first inner tuple and its offset; then the axis's length."""
-    runs = np.empty((3, len(outer) + 1), np.int64)
+    count = len(outer) if sector >= 0 else 0
+    runs = np.empty((3, count + 1), np.int64)
     offset = 0
-    for n in range(len(outer)):
+    for n in range(count):
         kind = axis.outer_class[outer[n]]
         runs[0, n], runs[1, n], runs[2, n] = outer[n], axis.first[sector, kind], offset
         offset += axis.count[sector, kind]
@@ -133,12 +158,12 @@ def _tile(runs: Any, start: int, stop: int, flipped: bool) -> Any:
 
 @compiled
 def _multiply(
-    layout: Layout, task: Task, runs: Any, factors: Any, left: Any, right: Any, target: Any, weights: Any,
-    buffer: Any, work: Any,
+    layout: Layout, task: Task, rows: Any, columns: Any, depths: Any, coefficients: Any, operands: Any,
+    target: Any, weights: Any, buffer: Any, scalars: Any,
 ) -> None:  # fmt: skip
-    """One sector. The longest axis is the one that is shared out."""
-    rows, columns, depth = runs
-    m_start, m_stop, n_start, n_stop, k_start, k_stop = 0, rows[2, -1], 0, columns[2, -1], 0, depth[2, -1]
+    """One sector. The longest axis is the one that is shared out. Two products must fit into one tile."""
+    m_start, m_stop, n_start, n_stop = 0, rows[2, -1], 0, columns[2, -1]
+    k_start, k_stop = 0, max(depths[0][2, -1], depths[1][2, -1])
     if k_stop > max(m_stop, n_stop):
         k_start, k_stop = k_stop * task.share // task.shares, k_stop * (task.share + 1) // task.shares
     elif m_stop >= n_stop:
@@ -146,43 +171,72 @@ def _multiply(
     else:
         n_start, n_stop = n_stop * task.share // task.shares, n_stop * (task.share + 1) // task.shares
     m_tile, n_tile, k_tile = task.tile
-    a, b, c = buffer, buffer[m_tile * k_tile :], buffer[(m_tile + n_tile) * k_tile :]
-    one, two, out = layout.left, layout.right, layout.target
+    a, c, right_tiles = buffer, buffer[m_tile * k_tile :], buffer[m_tile * (k_tile + n_tile) :]
+    out, (factors, work) = layout.target, scalars
     for k0 in range(k_start, k_stop, k_tile):
-        k = min(k_tile, k_stop - k0)
-        left_depth = _tile(depth, k0, k0 + k, one.second_flipped)
-        right_depth = _tile(depth, k0, k0 + k, two.first_flipped)
+        ends = min(k0 + k_tile, k_stop, depths[0][2, -1]), min(k0 + k_tile, k_stop, depths[1][2, -1])
+        left_depths = (
+            _tile(depths[0], k0, max(k0, ends[0]), layout.pairs[0].left.second_flipped),
+            _tile(depths[1], k0, max(k0, ends[1]), layout.pairs[1].left.second_flipped),
+        )
         for n0 in range(n_start, n_stop, n_tile):
             n = min(n_tile, n_stop - n0)
-            _gather(two, right, right_depth, _tile(columns, n0, n0 + n, two.second_flipped), b)
-            if len(weights[0]):
-                _damp(b, _tile(depth, k0, k0 + k, np.bool_(0)), weights, k, n, two.transposed)
+            for p in range(2):
+                if ends[p] > k0:
+                    two, b = layout.pairs[p].right, right_tiles[p * k_tile * n_tile :]
+                    depth = _tile(depths[p], k0, ends[p], two.first_flipped)
+                    _gather(
+                        two, operands[2 * p + 1], depth, _tile(columns, n0, n0 + n, two.second_flipped), b
+                    )
+                    if len(weights[0]):
+                        _damp(
+                            b,
+                            _tile(depths[p], k0, ends[p], np.bool_(0)),
+                            weights,
+                            ends[p] - k0,
+                            n,
+                            two.transposed,
+                        )
             out_columns = _tile(columns, n0, n0 + n, out.second_flipped)
             for m0 in range(m_start, m_stop, m_tile):
                 m = min(m_tile, m_stop - m0)
-                _gather(one, left, _tile(rows, m0, m0 + m, one.first_flipped), left_depth, a)
-                if out.transposed:
-                    gemm(n, m, k, b, not two.transposed, a, not one.transposed, c, factors, work)
-                else:
-                    gemm(m, n, k, a, one.transposed, b, two.transposed, c, factors, work)
+                factors[1] = 0
+                for p in range(2):
+                    if ends[p] > k0:
+                        one, b, k = layout.pairs[p].left, right_tiles[p * k_tile * n_tile :], ends[p] - k0
+                        _gather(
+                            one,
+                            operands[2 * p],
+                            _tile(rows, m0, m0 + m, one.first_flipped),
+                            left_depths[p],
+                            a,
+                        )
+                        factors[0], b_transposed = coefficients[p], layout.pairs[p].right.transposed
+                        if out.transposed:
+                            gemm(n, m, k, b, not b_transposed, a, not one.transposed, c, factors, work)
+                        else:
+                            gemm(m, n, k, a, one.transposed, b, b_transposed, c, factors, work)
+                        factors[1] = 1
                 _scatter(out, target, _tile(rows, m0, m0 + m, out.first_flipped), out_columns, c, task)
 
 
 @compiled
 def _gather(view: ViewArrays, data: Any, first: Any, second: Any, matrix: Any) -> None:
     slow, fast = (second, first) if view.transposed else (first, second)
-    width, stride = fast[-1, 2] + fast[-1, 3], view.minor.shape[2]
-    major, table, row_starts = view.major, view.minor.reshape(-1), view.row_starts
+    width, (_, depth, length) = fast[-1, 2] + fast[-1, 3], view.minor.shape
+    major, table, shifts, row_starts = view.major, view.minor.reshape(-1), view.shifts, view.row_starts
+    stride = 0 if shifts.size else length
     for s in range(len(slow)):
         for f in range(len(fast)):
             variant = 0
             while major[variant, slow[s, 0], fast[f, 0]] & 3 == 1 and variant + 1 < len(major):
                 variant += 1
             entry = major[variant, slow[s, 0], fast[f, 0]]
-            sign, base = (entry & 3) - 1.0, np.uint64(row_starts[entry >> 2])
+            sign, start = (entry & 3) - 1.0, row_starts[entry >> 2]
             exists = sign != 0 and row_starts[(entry >> 2) + 1] > row_starts[entry >> 2]
             for i in range(slow[s, 2]):
-                at = np.uint64((variant * view.minor.shape[1] + slow[s, 1] + i) * stride + fast[f, 1])
+                at = np.uint64(variant * depth * length + (slow[s, 1] + i) * stride + fast[f, 1])
+                base = np.uint64(start if stride else start + shifts[variant, slow[s, 1] + i])
                 to = np.uint64((slow[s, 3] + i) * width + fast[f, 3])
                 if exists:
                     for j in range(np.uint64(fast[f, 2])):
@@ -199,8 +253,9 @@ def _gather(view: ViewArrays, data: Any, first: Any, second: Any, matrix: Any) -
 @compiled
 def _scatter(view: ViewArrays, data: Any, first: Any, second: Any, matrix: Any, task: Task) -> None:
     slow, fast = (second, first) if view.transposed else (first, second)
-    width, stride = fast[-1, 2] + fast[-1, 3], view.minor.shape[2]
-    major, table, row_starts = view.major, view.minor.reshape(-1), view.row_starts
+    width, (_, depth, length) = fast[-1, 2] + fast[-1, 3], view.minor.shape
+    major, table, shifts, row_starts = view.major, view.minor.reshape(-1), view.shifts, view.row_starts
+    stride = 0 if shifts.size else length
     for variant in range(len(major)):
         for s in range(len(slow)):
             for f in range(len(fast)):
@@ -208,9 +263,10 @@ def _scatter(view: ViewArrays, data: Any, first: Any, second: Any, matrix: Any, 
                 sign, row = (entry & 3) - 1.0, entry >> 2
                 if sign == 0 or not task.start <= row < task.stop or row_starts[row] == row_starts[row + 1]:
                     continue
-                base = np.uint64(row_starts[row] - row_starts[task.start])
+                start = row_starts[row] - row_starts[task.start]
                 for i in range(slow[s, 2]):
-                    at = np.uint64((variant * view.minor.shape[1] + slow[s, 1] + i) * stride + fast[f, 1])
+                    at = np.uint64(variant * depth * length + (slow[s, 1] + i) * stride + fast[f, 1])
+                    base = np.uint64(start if stride else start + shifts[variant, slow[s, 1] + i])
                     source = np.uint64((slow[s, 3] + i) * width + fast[f, 3])
                     for j in range(np.uint64(fast[f, 2])):
                         place = table[at + j]

@@ -1,12 +1,12 @@
 """How a product becomes matrix multiplications: its three axes, its address tables and its price."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import permutations
 from math import factorial, prod
 from typing import NamedTuple
 
 from diagrams.algebra.paths import MOVE_COST
-from diagrams.algebra.products import Group, Product, Shape, Side, group_numbers
+from diagrams.algebra.products import Group, Product, Shape, Side, group_numbers, parity
 from diagrams.algebra.term import Tensor
 from diagrams.engine.labels import Spaces, invert
 
@@ -23,9 +23,16 @@ class Table(NamedTuple):
     slow: Side
     fast: Side
     variants: tuple[tuple[int, ...], ...]
+    fast_ascending: bool = False
+
+    def is_separable(self, spaces: Spaces) -> bool:
+        """In a dense array, a place is the sum of one for the slow tuple and one for the fast."""
+        is_dense = all(size == 1 and len(set(spaces.labels[space])) == 1 for space, size in self.side)
+        return is_dense and bool(self.slow) and not self.is_major
 
     def bytes(self, spaces: Spaces) -> int:
-        return 4 * len(self.variants) * spaces.count(self.slow) * spaces.count(self.fast)
+        slow, fast = spaces.count(self.slow), spaces.count(self.fast, self.fast_ascending)
+        return 4 * len(self.variants) * (slow + fast if self.is_separable(spaces) else slow * fast)
 
 
 class Axis(NamedTuple):
@@ -113,6 +120,9 @@ def recipe(
     rows, columns = (_span(operand, result, damping, by_rows) for operand in (left, right))
     if _precedence(spaces, columns, by_rows) > _precedence(spaces, rows, by_rows):
         left, right, rows, columns = right, left, columns, rows
+    sign, tensor = _left_first(result, left)
+    result = user(tensor, target)
+    rows, columns = (_span(operand, result, damping, by_rows) for operand in (left, right))
     summed = _span(left, right, damping, False)
     # What is upper on the left is lower on the right.
     mirrored = _Span(summed.lower, summed.upper, not summed.outer_is_upper)
@@ -138,7 +148,7 @@ def recipe(
         right.tensor,
         (rows.axis, columns.axis, summed.axis),
         views,
-        prod(factorial(group.size) for group in groups),
+        sign * prod(factorial(group.size) for group in groups),
         (tuple(damping.get(i, 0) for i in outer.indices), tuple(damping.get(i, 0) for i in inner.indices)),
         (m, n, k),
         multiplications,
@@ -147,10 +157,27 @@ def recipe(
     )
 
 
-def permutation_table(shape: Shape, orders: Sequence[tuple[int, ...]], spaces: Spaces) -> Table:
-    """Where each minor tuple of a tensor goes under each of these permutations."""
+def orbit_table(shape: Shape, spaces: Spaces) -> Table:
+    """Where the permutations of each ascending minor tuple lie, if the columns are symmetric."""
     minor = spaces.major_and_minor(shape)[1]
-    return Table(minor, False, False, (), minor, tuple(orders))
+    return Table(minor, False, False, (), minor, tuple(permutations(range(len(minor)))), fast_ascending=True)
+
+
+def _left_first(target: _User, left: _User) -> tuple[int, Tensor]:
+    """The target's indices, with a sign, in an order that is the same for products that divide it alike."""
+    upper, lower = target.tensor.upper, target.tensor.lower
+    if target.shape.columns:
+        columns = sorted(
+            zip(upper, lower, strict=True), key=lambda pair: [i not in left.groups for i in pair]
+        )
+        upper, lower = zip(*columns, strict=True)
+        return 1, Tensor("", upper, lower)
+    indices = upper + lower
+    order = sorted(
+        range(len(indices)), key=lambda n: (target.groups[indices[n]], indices[n] not in left.groups)
+    )
+    indices = tuple(indices[n] for n in order)
+    return parity(order), Tensor("", indices[: len(upper)], indices[len(upper) :])
 
 
 def _span(first: _User, second: _User, damping: Mapping[int, int], follow_second: bool) -> _Span:

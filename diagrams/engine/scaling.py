@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from math import factorial
 from typing import Any
 
 import numpy as np
@@ -44,13 +43,15 @@ class Scaling:
         self.setting, self.indexing = setting, indexing
         self._tuple_energies = cache(self._sum_energies)
         self._rates = cache(self._find_rates)
+        self._shares = cache(self._find_shares)
 
     def prepare(self, step: Step) -> None:
         """Make what the threads will share."""
         if step.definition.power:
             self._energies(step.definition.shape)
-        if step.permutations:
-            self.indexing.table(step.permutations)
+        if step.orbits:
+            self.indexing.table(step.orbits)
+            self._shares(step.orbits.fast)
 
     def divide(self, step: Step, data: Array, start: int, stop: int, row_starts: Array | None = None) -> None:
         """`row_starts` replace the tensor's own where `data` leaves rows out."""
@@ -72,22 +73,37 @@ class Scaling:
         return rates
 
     def norm(self, step: Step, data: Array, start: int, stop: int) -> float:
-        shape, metric = step.definition.shape, step.definition.metric
-        energies = self._energies(shape)
-        weights = np.full(len(energies.major), float(shape.symmetries))
-        if shape.columns:
-            for row, values in enumerate(self.indexing.rows(shape).major.values[start:stop].tolist(), start):
-                for value in set(values):
-                    weights[row] /= factorial(values.count(value))
-        table = self.indexing.table(step.permutations) if step.permutations else np.zeros((0, 1, 1), np.int32)
-        by_order = {order: float(weight) for weight, order in metric}
-        orders = [min(by_order), *(step.permutations.variants if step.permutations else ())]
-        factors = np.array([by_order[order] for order in orders])
+        shape = step.definition.shape
+        rows, metric = self.indexing.rows(shape), {order: float(c) for c, order in step.definition.metric}
+        if step.orbits:
+            ascending = self.indexing.tuples(step.orbits.fast, True)
+            orders = step.orbits.variants
+            matrix = [[metric[tuple(map(one.index, other))] for other in orders] for one in orders]
+            orbits = denominators.Orbits(
+                self.indexing.table(step.orbits)[0],
+                self._shares(step.orbits.fast),
+                np.array(matrix),
+                *ascending.runs(rows.major.labels[rows.major.classes[start:stop]]),
+                shape.symmetries * self._shares(self.setting.spaces.major_and_minor(shape)[0])[start:stop],
+            )
+        else:
+            lengths = np.diff(rows.starts[start : stop + 1])
+            unused = np.zeros((1, 1, 1), np.int32), np.zeros(0)
+            weights = np.full(len(lengths), float(shape.symmetries))
+            orbits = denominators.Orbits(
+                *unused, np.array([list(metric.values())]), 0 * lengths, lengths, weights
+            )
         value, fault = denominators.norm(
-            data, start, stop, energies, step.definition.power, weights, table, factors
+            data, start, stop, self._energies(shape), step.definition.power, orbits
         )
         self._check(shape, fault)
         return float(value)
+
+    def _find_shares(self, side: Side) -> Array:
+        """For each ascending tuple, one over the number of permutations that leave it as it is."""
+        values = self.indexing.tuples(side, True).values
+        repeats = [(values[:, : slot + 1] == values[:, slot, None]).sum(axis=1) for slot in range(len(side))]
+        return np.asarray(1 / np.prod(repeats, axis=0))
 
     def _sum_energies(self, side: Side, ascending: bool) -> Array:
         values = self.indexing.tuples(side, ascending).values

@@ -19,6 +19,8 @@ from diagrams.engine.steps import Demand, Part, Step, StepMaker
 _SHARE_COST, _LONGEST_TASK = 1e8, 4e10
 # Arrays that a vertex's element function has alive, each as large as its result.
 _LOOKUP_ARRAYS = 6
+# A costly result is cut into this many slices even if it is small. Each reads the larger operand again.
+_FEW_SLICES = 2
 # In grains: the largest result that is made in shares, and the unstored rows that a share should hold.
 _SHARED_GRAINS, _UNSTORED_GRAINS = 32, 16
 
@@ -65,7 +67,7 @@ class Stage:
 
     @cached_property
     def tables(self) -> set[Table]:
-        metrics = {step.permutations for step in self.steps if step.permutations}
+        metrics = {step.orbits for step in self.steps if step.orbits}
         return metrics.union(*(part.recipe.tables for part in self.parts))
 
     @property
@@ -114,17 +116,15 @@ class StageMaker:
 
     def _rows(self, definition: Definition, size: int) -> Stage:
         step = self._steps.step(definition, True, self._grain, self._largest)
-        runs, largest = self._slices(definition.shape, self._grain)
+        pieces = _pieces(self._steps.price(step)[0], 0)
+        runs, largest = self._slices(definition.shape, min(self._grain, -(-size // min(pieces, _FEW_SLICES))))
         demand = self._steps.demand(step, max((each for _, each in runs), default=0))
         kept, scratch = (1, largest) if definition.metric else (size, 0)
         return self._stage(step, "rows", kept, runs, scratch, demand)
 
     def _shares(self, definition: Definition, size: int) -> Stage:
         step = self._steps.step(definition, False, self._grain, self._largest)
-        cost, shares = self._steps.price(step)[0], 1
-        # Doubling keeps the usual numbers of cores evenly busy; finer shares have to earn their overhead.
-        while cost > shares * min(_LONGEST_TASK, shares * max(_SHARE_COST / 4, 2 * MOVE_COST * size)):
-            shares *= 2
+        shares = _pieces(self._steps.price(step)[0], 2 * MOVE_COST * size)
         if dealt := [self._spaces.count(p.recipe.axes[p.split].outer) for p in step.parts if p.unstored]:
             shares = min(shares, max(dealt))
             room = _UNSTORED_GRAINS * self._grain
@@ -165,6 +165,14 @@ class StageMaker:
             runs.append((count, each))
             largest = max(largest, each * length)
         return tuple(runs), largest
+
+
+def _pieces(cost: float, overhead: float) -> int:
+    """Doubling keeps the usual numbers of cores evenly busy; finer pieces have to earn their overhead."""
+    pieces = 1
+    while cost > pieces * min(_LONGEST_TASK, pieces * max(_SHARE_COST / 4, overhead)):
+        pieces *= 2
+    return pieces
 
 
 def _task_count(runs: Runs) -> int:

@@ -13,7 +13,7 @@ from diagrams.algebra.factorize import Program
 from diagrams.algebra.paths import MOVE_COST, STEP_COST
 from diagrams.algebra.products import UNIT, Definition, Side
 from diagrams.engine.labels import Spaces
-from diagrams.engine.recipes import Recipe, Table, permutation_table, recipe
+from diagrams.engine.recipes import Recipe, Table, orbit_table, recipe
 
 ROWS, COLUMNS, SUMMED = range(3)
 # The two axes of the left and of the right operand.
@@ -26,17 +26,18 @@ class Part(NamedTuple):
     tile: tuple[int, int, int]
     unstored: "tuple[Step, ...]"
     split: int = SUMMED  # With unstored operands, the axis whose outer tuples are dealt to the shares.
+    leads: bool = False  # The next part is done with this one, tile by tile.
 
     @property
     def buffer(self) -> int:
         m, n, k = self.tile
-        return m * k + k * n + m * n
+        return m * k + m * n + k * n * (1 + self.leads)
 
 
 class Step(NamedTuple):
     definition: Definition
     parts: tuple[Part, ...]
-    permutations: Table | None  # For the metric.
+    orbits: Table | None  # For the metric.
 
     def family(self) -> Iterator["Step"]:
         """This step, and all that it runs for its unstored operands."""
@@ -86,9 +87,12 @@ class StepMaker:
                 choices = [part._replace(split=axis) for axis in (SUMMED, ROWS, COLUMNS)]
                 part = min(choices, key=lambda choice: self._part_demand(choice, None, 1 << 60).elements)
             parts.append(part)
-        orders = [order for _, order in definition.metric if order != tuple(sorted(order))]
-        table = permutation_table(definition.shape, orders, self.spaces) if orders else None
-        return Step(definition, tuple(parts), table)
+        table = (
+            orbit_table(definition.shape, self.spaces)
+            if definition.metric and definition.shape.columns
+            else None
+        )
+        return Step(definition, tuple(_paired(parts) if by_rows else parts), table)
 
     def price(self, step: Step) -> tuple[float, int]:
         """The cost and the multiplications of the whole step, once it has its operands."""
@@ -145,6 +149,22 @@ class StepMaker:
         return [(float(weight * how.multiplicity), how) for weight, how in found if how.multiplications]
 
 
+def _paired(parts: list[Part]) -> Iterator[Part]:
+    """Parts that scatter alike, and whose sums fit into a tile, go two by two."""
+    waiting: dict[object, Part] = {}
+    for part in parts:
+        how = part.recipe
+        key = how.axes[:2], how.views[2]
+        if part.unstored or how.extents[2] > part.tile[2]:
+            yield part
+        elif other := waiting.pop(key, None):
+            m, n, k = map(max, part.tile, other.tile)
+            yield from (other._replace(tile=(m, n, k), leads=True), part)
+        else:
+            waiting[key] = part
+    yield from waiting.values()
+
+
 def _splits(part: Part) -> int:
     """In how many ways a row of the target divides into outer tuples of the two free axes."""
 
@@ -159,5 +179,5 @@ def _tile(grain: int, m: int, n: int, k: int) -> tuple[int, int, int]:
     """Tiles large enough for BLAS, with the one that is scattered small enough for the cache."""
     edge = isqrt(grain)
     n_tile = min(n, edge, max(edge // 4, 4 * k))
-    m_tile = min(m, max(edge // 4, grain // 16 // max(n_tile, min(k, edge))))
+    m_tile = min(m, max(edge // 2, grain // 16 // max(n_tile, min(k, edge))))
     return m_tile, n_tile, min(k, max(edge, grain // 16 // (m_tile + n_tile)))

@@ -23,11 +23,19 @@ _NO_TIMES = np.zeros(0)
 _UNDAMPED = (_NO_TIMES, _NO_TIMES)
 
 
+class _Call(NamedTuple):
+    """One call of the kernel: two parts, or the same one twice."""
+
+    parts: tuple[Part, Part]
+    layout: kernels.Layout
+    coefficients: Array
+    unstored: "list[_Prepared]"
+
+
 class _Prepared(NamedTuple):
     step: Step
     row_starts: Array
-    layouts: list[kernels.Layout]  # This and the next have an entry for each part.
-    unstored: "list[list[_Prepared]]"
+    calls: list[_Call]
 
     @property
     def rows(self) -> int:
@@ -95,34 +103,42 @@ class Workbench:
         return np.zeros(size, self.setting.dtype)
 
     def _prepare(self, step: Step) -> _Prepared:
-        shape = step.definition.shape
+        shape, parts, calls = step.definition.shape, iter(step.parts), []
         self.scaling.prepare(step)
-        layouts = [self._layout(part, shape) for part in step.parts]
-        unstored = [list(map(self._prepare, part.unstored)) for part in step.parts]
-        return _Prepared(step, self.indexing.rows(shape).starts, layouts, unstored)
+        for part in parts:
+            both = (part, next(parts) if part.leads else part)
+            coefficients: Array = np.array([one.coefficient for one in both], self.setting.dtype)
+            calls.append(
+                _Call(both, self._layout(both, shape), coefficients, list(map(self._prepare, part.unstored)))
+            )
+        return _Prepared(step, self.indexing.rows(shape).starts, calls)
 
-    def _layout(self, part: Part, target: Shape) -> kernels.Layout:
-        how = part.recipe
-        (heights, rows), (widths, columns), (depths, summed) = map(self.indexing.axis, how.axes)
+    def _layout(self, parts: tuple[Part, Part], target: Shape) -> kernels.Layout:
+        how = parts[0].recipe
+        (heights, rows), (widths, columns) = map(self.indexing.axis, how.axes[:2])
+        first, second = (self.indexing.axis(part.recipe.axes[2])[0] for part in parts)
         sectors = [
-            (number, widths[other], depths[other])
+            (number, widths[other], first.get(other, -1), second.get(other, -1) if parts[0].leads else -1)
             for sector, number in heights.items()
-            if (other := invert(sector)) in widths and other in depths
+            if (other := invert(sector)) in widths and (other in first or other in second)
         ]
-        is_complex = self.setting.dtype is np.complex128
-        operands = [
-            self._view(view, self.setting.shapes[tensor.name], tensor.adjoint and is_complex)
-            for view, tensor in zip(how.views, (how.left, how.right), strict=False)
-        ]
-        result = self._view(how.views[2], target, False)
+        pairs = self._pair(parts[0]), self._pair(parts[1])
         return kernels.Layout(
-            rows, columns, summed, np.array(sectors, np.int64), operands[0], operands[1], result
+            rows, columns, self._view(how.views[2], target, False), np.array(sectors, np.int64), pairs
         )
 
+    def _pair(self, part: Part) -> kernels.Pair:
+        how, is_complex = part.recipe, self.setting.dtype is np.complex128
+        left, right = (
+            self._view(view, self.setting.shapes[tensor.name], tensor.adjoint and is_complex)
+            for view, tensor in zip(how.views, (how.left, how.right), strict=False)
+        )
+        return kernels.Pair(self.indexing.axis(how.axes[2])[1], left, right)
+
     def _view(self, view: View, shape: Shape, conjugate: bool) -> kernels.ViewArrays:
-        major, minor = self.indexing.table(view.major), self.indexing.table(view.minor)
+        major, minor = self.indexing.table(view.major).table, self.indexing.table(view.minor)
         flags = view.transposed, view.first_flipped, view.second_flipped
-        return kernels.ViewArrays(major, minor, self.indexing.rows(shape).starts, *flags, conjugate)
+        return kernels.ViewArrays(major, *minor, self.indexing.rows(shape).starts, *flags, conjugate)
 
     def _accumulate(
         self,
@@ -132,28 +148,32 @@ class Workbench:
         out: Array,
         times: Array = _NO_TIMES,
     ) -> None:
-        for part, layout, unstored in zip(step.step.parts, step.layouts, step.unstored, strict=True):
-            how = part.recipe
-            spans = [(0, len(axis.outer_class)) for axis in layout[:3]]
-            share, shares = portion.share, portion.shares
+        for parts, layout, coefficients, unstored in step.calls:
+            part, share, shares = parts[0], portion.share, portion.shares
+            spans = [
+                (0, len(axis.outer_class)) for axis in (layout.rows, layout.columns, layout.pairs[0].summed)
+            ]
             if portion.row_starts is not None:
                 layout = layout._replace(target=layout.target._replace(row_starts=portion.row_starts))
+            arrays = [
+                operands.get(tensor.name) for one in parts for tensor in (one.recipe.left, one.recipe.right)
+            ]
             if unstored:
                 count = spans[part.split][1]
                 spans[part.split] = count * share // shares, count * (share + 1) // shares
                 share, shares = 0, 1
-            pair = [operands.get(how.left.name), operands.get(how.right.name)]
             for operand in unstored:
-                layout = self._make_rows(operand, part, layout, portion, spans, operands, pair)
+                layout = self._make_rows(operand, part, layout, portion, spans, operands, arrays)
             weights = _UNDAMPED
-            if any(map(any, how.damping)):
-                outer, inner = map(self.scaling.damping, how.axes[2][:2], how.damping, (times, times))
+            if any(map(any, part.recipe.damping)):
+                outer, inner = map(
+                    self.scaling.damping, part.recipe.axes[2][:2], part.recipe.damping, (times, times)
+                )
                 weights = outer, inner
             task = kernels.Task(*portion[:3], share, shares, tuple(spans), part.tile)
-            factors: Array = np.array([part.coefficient, 0], self.setting.dtype)
-            kernels.contract(
-                layout, task, factors, *pair, out, weights, np.empty(part.buffer, self.setting.dtype)
-            )
+            buffer: Array = np.empty(part.buffer, self.setting.dtype)
+            kernels.contract(layout, task, coefficients, tuple(arrays), out, weights, buffer)
+            del buffer
 
     def _make_rows(
         self,
@@ -163,10 +183,10 @@ class Workbench:
         portion: _Portion,
         spans: Sequence[tuple[int, int]],
         operands: Mapping[str, Array],
-        pair: list[Array | None],
+        arrays: list[Array | None],
     ) -> kernels.Layout:
-        """Put the rows that a part reads of an unstored operand into `pair`, and give their layout."""
-        name, views = operand.step.definition.name, [layout.left, layout.right]
+        """Put the rows that a part reads of an unstored operand into `arrays`, and give their layout."""
+        name, views = operand.step.definition.name, list(layout.pairs[0][1:])
         readers = [n for n, tensor in enumerate((part.recipe.left, part.recipe.right)) if tensor.name == name]
         taken: list[Any] = [slice(*span) for span in spans]
         if portion.by_rows:
@@ -179,8 +199,9 @@ class Workbench:
         self._accumulate(operand, operands, _Portion(True, 0, operand.rows, row_starts=starts), data)
         self.scaling.divide(operand.step, data, 0, operand.rows, starts)
         for n in readers:
-            views[n], pair[n] = views[n]._replace(row_starts=starts), data
-        return layout._replace(left=views[0], right=views[1])
+            views[n], arrays[n], arrays[n + 2] = views[n]._replace(row_starts=starts), data, data
+        pair = kernels.Pair(layout.pairs[0].summed, views[0], views[1])
+        return layout._replace(pairs=(pair, pair))
 
     def _point(
         self, steps: Sequence[_Prepared], operands: Mapping[str, Array], variables: int, point: int

@@ -1,8 +1,13 @@
 """A PySCF molecule from a geometry file and the name of a basis."""
 
 import re
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,9 +19,36 @@ from diagrams.systems.xyz import read_xyz
 
 def require_pyscf() -> None:
     try:
-        import pyscf  # noqa: F401
+        with _put_off("scipy.optimize"):
+            import pyscf  # noqa: F401
     except ImportError:
         raise RefusedError('molecules need PySCF, which is not installed: pip install ".[chem]"') from None
+
+
+@contextmanager
+def _put_off(name: str) -> Iterator[None]:
+    """Let `import name` do nothing for now. SciPy imports its parts by itself when they are first used.
+
+    PySCF imports an optimizer that Hartree-Fock does not need, and that takes half of its start-up.
+    """
+
+    def withdraw() -> None:
+        if sys.modules.get(name) is stand_in:
+            del sys.modules[name]
+
+    def fetch(attribute: str) -> Any:
+        if attribute.startswith("__"):
+            raise AttributeError(attribute)
+        withdraw()
+        return getattr(import_module(name), attribute)
+
+    stand_in = ModuleType(name)
+    vars(stand_in)["__getattr__"] = fetch
+    sys.modules.setdefault(name, stand_in)
+    try:
+        yield
+    finally:
+        withdraw()
 
 
 def build_molecule(path: Path, basis: str | None, charge: int | None, spin: int | None) -> Any:

@@ -184,7 +184,7 @@ def test_refusals(name, source, options, cause):
 
 @pytest.mark.parametrize("name", ["factorization", "linked"])
 def test_a_check_of_many_days_is_refused(monkeypatch, name):
-    monkeypatch.setattr("diagrams.checks.subject._DAILY_COST", 1)
+    monkeypatch.setattr("diagrams.checks.subject.CORE_SPEED", 1e-5)
     with pytest.raises(dg.RefusedError, match="keeps no checkpoint"):
         dg.check(name, dg.load(PAIRING), order=4)
 

@@ -1,5 +1,6 @@
 """Geometries and PySCF objects, against published energies and PySCF's own MP2."""
 
+import subprocess
 import sys
 import warnings
 
@@ -231,3 +232,19 @@ def test_from_pyscf_keeps_labels_and_excited_occupations():
 def test_from_pyscf_refuses_what_it_cannot_carry_over(make, cause):
     with pytest.raises(RefusedError, match=cause):
         from_pyscf(make())
+
+
+def test_pyscf_keeps_the_optimizer_whose_import_was_put_off():
+    script = """
+import sys
+from diagrams.systems.molecule import require_pyscf
+require_pyscf()
+assert "scipy.optimize" not in sys.modules
+from pyscf import gto, scf
+field = scf.RHF(gto.M(atom="Li 0 0 0; H 0 0 1.6", verbose=0))
+field.DIIS = scf.ADIIS
+field.run()
+print(sys.modules["scipy.optimize"].minimize.__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout == "minimize\n"
