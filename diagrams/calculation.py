@@ -10,7 +10,7 @@ from diagrams.progress import progress_bar
 from diagrams.results import DiagramValue, Energy
 from diagrams.systems.hamiltonian import Hamiltonian
 from diagrams.systems.prepare import prepare
-from diagrams.theories.evaluation import Job, excitation_range, run
+from diagrams.theories.evaluation import Job, excitation_range, refuse_degenerate_doubles, run
 from diagrams.theories.pole import find_pole
 
 
@@ -29,6 +29,8 @@ class Calculation:
             orbitals=request.orbitals,
             recall=self._checkpoint.recall if self._checkpoint else None,
         )
+        if not dry and request.order and not request.omega:
+            refuse_degenerate_doubles(self.reference)
         if not dry:
             refuse_at_a_glance(request, self.reference.outline, self.reference.outline.integral_bytes)
         self.planned = Planned(request, self.reference)

@@ -1,5 +1,6 @@
 """Pictures, formulas and galleries of diagrams."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, cast, get_args
 
 from diagrams import catalog
 from diagrams.algebra.printing import index_letters
-from diagrams.errors import RefusedError
+from diagrams.errors import MbptWarning, RefusedError
 from diagrams.graph.counting import count_diagrams
 from diagrams.graph.diagram import Diagram
 from diagrams.graph.enumeration import family_diagrams
@@ -102,11 +103,29 @@ def gallery(
 
         found = evaluate(source, finite, frozen=frozen, orbitals=orbitals, progress=True)
         values = {entry.diagram.id: complex(entry.value, entry.imaginary) for entry in found}
+        _warn_of_missing_vertices(chosen, source, frozen, orbitals)
     settings = [f"{frozen} frozen orbital{'s' * (frozen != 1)}"] * bool(frozen)
     settings += {"given": ["orbitals as given"], "hf": ["Hartree-Fock orbitals"]}.get(orbitals, [])
     return write_gallery(
         folder, chosen, values, title=str(title), source=", ".join([str(source_name), *settings])
     )
+
+
+def _warn_of_missing_vertices(
+    chosen: list[Diagram], source: "Hamiltonian", frozen: int, orbitals: str
+) -> None:
+    from diagrams.systems.prepare import prepare
+    from diagrams.theories.rayleigh_schrodinger import perturbation_of
+
+    with warnings.catch_warnings(action="ignore", category=MbptWarning):  # The values have given them.
+        ranks = perturbation_of(prepare(source, frozen=frozen, orbitals=orbitals).outline).ranks
+    if missing := set(ranks) - {vertex.rank for diagram in chosen for vertex in diagram.vertices}:
+        warnings.warn(
+            f"the system has {min(missing)}-body vertices and the gallery has none, so its sums are not "
+            f"whole orders; for those, choose the vertices {','.join(map(str, ranks))} (--vertices)",
+            MbptWarning,
+            stacklevel=3,
+        )
 
 
 def family_formulas(family: Family, rank: int | None, format: Format, factorized: bool) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The figures of docs/benchmarks.md, as Markdown tables. Run it on an idle Linux machine.
 
-    python tools/benchmark.py [start] [listing] [molecules] [diagrams] [schemes] [scaling]
+    python tools/benchmark.py [start] [listing] [molecules] [diagrams] [schemes] [determinants] [scaling]
 
 Peers are found on PATH: `psi4` and `adg`. One that is missing is left out.
 """
@@ -215,6 +215,19 @@ def schemes(folder: str) -> Iterator[Row]:
         yield scheme, order, f"{measured(command, folder)[0]:.2f}", f"{np.median(calls[1:]):.2f}"
 
 
+def determinants(folder: str) -> Iterator[Row]:
+    yield "work", "seconds", "peak MB"
+    source = [geometry("water", folder), "--basis", "6-31g"]
+    peer = "from pyscf import gto, fci; fci.FCI(gto.M(atom='molecule.xyz', basis='6-31g').RHF().run()).run()"
+    for name, command in {
+        "`mbpt series --order 30`": [*MBPT, "series", *source, "--order", 30],
+        "`mbpt exact`": [*MBPT, "exact", *source],
+        "PySCF's full CI": [sys.executable, "-c", peer],
+    }.items():
+        seconds, peak, _ = measured(command, folder)
+        yield name, f"{seconds:.1f}", f"{peak:.0f}"
+
+
 def resident(field: str) -> int:
     found = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
     assert found
@@ -283,7 +296,10 @@ def scaling(folder: str) -> Iterator[Row]:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (start, listing, molecules, diagrams, schemes, scaling)}
+    tables = {
+        table.__name__: table
+        for table in (start, listing, molecules, diagrams, schemes, determinants, scaling)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="TABLE")
     names = parser.parse_args().names or list(tables)

@@ -1,5 +1,7 @@
 """Compilation by numba, and BLAS for compiled code."""
 
+import functools
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -34,9 +36,17 @@ def _load_without_the_compiler(cache: Any) -> None:
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
         with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+            if (found := cache._load_overload(signature, context)) is None:
+                _say_compiling()
+            return found
 
     cache.load_overload = load
+
+
+@functools.cache
+def _say_compiling() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("mbpt: compiling the kernels; this is done once, and takes some seconds", file=sys.stderr)
 
 
 def _blas(name: str) -> Any:

@@ -54,3 +54,10 @@ class Reference:
     spin_orbitals: Vertices
     spatial: Vertices | None
     negligible: float  # A smaller matrix element counts as zero.
+
+    def view(self, *, spin_free: bool) -> tuple[Vertices, Orbitals]:
+        if not spin_free:
+            return self.spin_orbitals, self.outline.spin_orbitals
+        assert self.spatial
+        assert self.outline.spatial
+        return self.spatial, self.outline.spatial

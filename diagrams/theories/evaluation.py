@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations_with_replacement
 from math import isfinite
 from typing import TYPE_CHECKING
 
@@ -133,10 +134,7 @@ def run(
     from diagrams.engine.execute import Execution
     from diagrams.engine.scaling import Setting, VanishingDenominatorError
 
-    vertices = reference.spatial if job.spin_free else reference.spin_orbitals
-    orbitals = reference.outline.spatial if job.spin_free else reference.outline.spin_orbitals
-    assert vertices
-    assert orbitals
+    vertices, orbitals = reference.view(spin_free=job.spin_free)
     offsets = {"hole": 0, "particle": orbitals.holes}
 
     def source(upper: "Indices", lower: "Indices") -> "Array":
@@ -165,20 +163,41 @@ def run(
                 )
             yield name, value
     except VanishingDenominatorError as error:
-        sources, targets = (
-            ", ".join(
-                vertices.names[value + offsets[space]] for space, value in error.args[0] if space == wanted
-            )
-            for wanted in offsets
+        holes, particles = (
+            [n + offsets[space] for space, n in error.args[0] if space == one] for one in offsets
         )
-        cause = (
-            f"ω = {omega:.10g} is on a pole; choose another"
-            if omega
-            else "that state is degenerate with the reference and coupled to it; choose one with a gap"
+        raise _vanishing(vertices, holes, particles, omega) from None
+
+
+def refuse_degenerate_doubles(reference: Reference) -> None:
+    """The usual vanishing denominator, found before anything is planned or compiled."""
+    if excitation_range(reference)[0] > _VANISHING * reference.negligible:
+        return
+    vertices, orbitals = reference.view(spin_free=reference.spatial is not None)
+    holes, particles = np.split(np.arange(len(vertices.energies)), [orbitals.holes])
+    pair_energies = np.add.outer(vertices.energies[particles], vertices.energies[particles])
+    for i, j in combinations_with_replacement(holes, 2):
+        is_level = abs(pair_energies - vertices.energies[[i, j]].sum()) <= _VANISHING * reference.negligible
+        a, b = (particles[side] for side in is_level.nonzero())
+        is_coupled = (
+            abs(vertices.elements((a, b), (np.full_like(a, i), np.full_like(a, j)))) > reference.negligible
         )
-        raise RefusedError(
-            f"the denominator of the excitation from orbitals {sources} to {targets} vanishes: {cause}"
-        ) from None
+        if is_coupled.any():
+            raise _vanishing(vertices, [i, j], [a[is_coupled][0], b[is_coupled][0]], None)
+
+
+def _vanishing(
+    vertices: Vertices, holes: list[int], particles: list[int], omega: float | None
+) -> RefusedError:
+    sources, targets = (", ".join(vertices.names[n] for n in side) for side in (holes, particles))
+    cause = (
+        f"ω = {omega:.10g} is on a pole; choose another"
+        if omega
+        else "that state is degenerate with the reference and coupled to it; choose one with a gap"
+    )
+    return RefusedError(
+        f"the denominator of the excitation from orbitals {sources} to {targets} vanishes: {cause}"
+    )
 
 
 def _signed_energies(vertices: Vertices, orbitals: Orbitals) -> dict[str, "Array"]:

@@ -77,3 +77,12 @@ def test_refusals_are_one_line_and_write_nothing(capsys, tmp_path, flags, cause)
 def test_python_has_the_same_limits(tmp_path, chosen, cause):
     with pytest.raises(RefusedError, match=cause):
         gallery(chosen, out=tmp_path)
+
+
+def test_a_gallery_without_a_vertex_of_its_system_warns(tmp_path, capsys):
+    chain = "hubbard:sites=4,u=2,electrons=2"
+    command = ["gallery", "--order", "2", "--out", str(tmp_path), "--source", chain, "--occupied", "2"]
+    assert main(command) == 0
+    assert "choose the vertices 1,2" in capsys.readouterr().err
+    assert main([*command, "--vertices", "1,2"]) == 0
+    assert "choose the vertices" not in capsys.readouterr().err

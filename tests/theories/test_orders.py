@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_systems import KINDS, random_hamiltonian
+from random_systems import KINDS, random_arrays, random_hamiltonian
 
 import diagrams as dg
 from diagrams.exact.series import rayleigh_schrodinger
@@ -134,10 +134,22 @@ def degenerate(coupling):
 
 @pytest.mark.parametrize("options", [{"order": 2}, {"order": 3}, {"order": 5}])
 def test_a_vanishing_denominator_names_its_orbitals(options):
-    with pytest.raises(dg.RefusedError, match=r"from orbitals 1α?, 1β? to 2α?, 2β? vanishes"):
+    with pytest.raises(dg.RefusedError, match="from orbitals 1, 1 to 2, 2 vanishes"):
         dg.energy(degenerate(0.1), **options)
-    with pytest.raises(dg.RefusedError, match="vanishes"):
+    with pytest.raises(dg.RefusedError, match="from orbitals 1α, 1β to 2α, 2β vanishes"):
         dg.evaluate(degenerate(0.1), "H11-00")
+
+
+def test_a_degenerate_triple_matters_from_fourth_order():
+    g = random_arrays(np.random.default_rng(0), np.zeros(6, int))["two_body"]
+    mean_field = 2 * np.einsum("pqii->pq", g[:, :, :3, :3]) - np.einsum("piiq->pq", g[:, :3, :3])
+    # Only three holes and three particles add up to nothing.
+    levels = np.diag([0, 1.13, 2.9, 0.21, 1.51, 2.31])
+    hamiltonian = dg.from_arrays(levels - mean_field, g, electrons=6, occupied=range(3))
+    assert_exact(hamiltonian, order=3)
+    for order in (4, 5):
+        with pytest.raises(dg.RefusedError, match=r"from orbitals (\d[αβ]?, ){2}\d[αβ]? to .* vanishes"):
+            dg.energy(hamiltonian, order=order)
 
 
 def test_a_vanishing_denominator_that_nothing_reaches_is_no_obstacle():
