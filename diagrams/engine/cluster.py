@@ -18,6 +18,8 @@ from diagrams.errors import RefusedError
 WORTHWHILE_COST = 2e8
 _CONNECT_SECONDS, _WAIT_SECONDS = 10, 600
 _ATTEMPTS = 6
+# A terminal signals every process. The caller shuts its workers down, so they need not die noisily.
+_DEAF_TO_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 @contextmanager
@@ -37,6 +39,7 @@ def connected(workers: int | None, scheduler: Any, threads: int) -> Iterator["Cl
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
                     memory_limit=None,
+                    preload=[_DEAF_TO_CTRL_C],
                     silence_logs=logging.CRITICAL,
                 )
             )
