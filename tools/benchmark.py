@@ -268,11 +268,11 @@ def scaling(folder: str) -> Iterator[Row]:
         "planned MB",
         "measured MB",
     )
-    cases = [("chain", sites, 4, None) for sites in (48, 64, 80)] + [
-        ("chain", n, 5, None) for n in (24, 32, 40)
+    cases = [("chain", sites, 4, None) for sites in (56, 72, 88)] + [
+        ("chain", n, 5, None) for n in (32, 40, 48)
     ]
-    cases += [("chain", sites, 6, None) for sites in (16, 20, 24)] + [
-        ("chain", n, 7, None) for n in (12, 16, 18)
+    cases += [("chain", sites, 6, None) for sites in (20, 24, 28)] + [
+        ("chain", n, 7, None) for n in (16, 20, 22)
     ]
     cases += [
         ("bent benzene", "cc-pVDZ", 4, None),
@@ -280,7 +280,7 @@ def scaling(folder: str) -> Iterator[Row]:
         ("benzene", "cc-pVDZ", 5, None),
     ]
     cases += [("water", "cc-pVQZ", 5, None), ("water", "cc-pVTZ", 6, None), ("water", "cc-pVTZ", 6, "700MB")]
-    cases += [("chain", 40, 5, "200MB")]
+    cases += [("chain", 48, 5, "150MB")]
     for system, size, order, memory in cases:
         options: dict[str, Any] = {"order": order, "memory": memory}
         if system == "chain":

@@ -10,6 +10,7 @@ from diagrams.errors import MbptWarning
 from diagrams.systems.hamiltonian import Hamiltonian, system_of
 from diagrams.systems.orbitals import check_frozen, distance_from_hartree_fock, in_orbitals
 from diagrams.systems.pairs import Array, PairIntegrals
+from diagrams.systems.parities import found_irreps
 from diagrams.systems.reference import Indices, Orbitals, Outline, Reference, Vertices
 from diagrams.systems.system import System, block_diagonal
 
@@ -41,7 +42,7 @@ def prepare(
 
     holes = np.flatnonzero(system.filled & ~frozen_core(system, frozen))
     active = np.concatenate([holes, np.flatnonzero(~system.filled)])
-    irreps = system.by_spin(system.irreps).ravel()[active]
+    irreps = system.by_spin(system.irreps if system.irreps.any() else found_irreps(system)).ravel()[active]
     energies = system.orbital_energies.ravel()[active]
     one_body, mixes_spaces, mixes_within = _one_body_vertex(system, active, len(holes), irreps)
     vertex = _Vertex(

@@ -1,0 +1,51 @@
+"""Abelian symmetries that nobody declared, read off the zeros of the integrals."""
+
+import numpy as np
+
+from diagrams.systems.pairs import Array, pair_members
+from diagrams.systems.system import System
+
+# As many as D2h has. More would only make the blocks too small to pay.
+_MOST_PARITIES = 3
+
+
+def found_irreps(system: System) -> Array:
+    """Labels [set, p] that every element conserves: a bit for each parity.
+
+    A parity is a set of orbitals, of which every nonzero element involves an even number. Starting from all
+    sets, each element that breaks some of them takes one away and mends the others with it.
+    """
+    sets, size = system.irreps.shape
+    if system.three_body is not None:
+        return np.zeros((sets, size), int)
+    first, second = (
+        np.concatenate([members + k * size for k in range(sets)])
+        for members in pair_members(size, system.two_body.eightfold)
+    )
+    # Leaving out the first orbital of each set leaves out the parity of its whole electron number.
+    parities = np.delete(np.eye(sets * size, dtype=bool), np.s_[::size], axis=0)
+    smallest = system.negligible / 100
+
+    one_body = (abs(system.one_body) > smallest).nonzero()
+    parities = _kept(parities, [one_body[0] * size + side for side in one_body[1:]])
+    for row, p, r in zip(system.two_body.matrix, first, second, strict=False):
+        if not len(parities):
+            break
+        (columns,) = (abs(row) > smallest).nonzero()
+        parities = _kept(parities, [np.array([p]), np.array([r]), first[columns], second[columns]])
+    parities = parities[np.argsort(-parities.std(axis=1), kind="stable")[:_MOST_PARITIES]]
+    return np.asarray((1 << np.arange(len(parities))) @ parities).reshape(sets, size)
+
+
+def _kept(parities: Array, legs: list[Array]) -> Array:
+    """The combinations of parities that the elements with these orbitals conserve."""
+    broken = np.zeros((len(parities), 1), dtype=bool)
+    for orbitals in legs:
+        broken = broken ^ parities[:, orbitals]
+    while broken.any():
+        parity, element = np.unravel_index(broken.argmax(), broken.shape)
+        odd = broken[:, element, None]
+        parities, broken = (
+            np.delete(rows ^ (odd & rows[parity]), parity, axis=0) for rows in (parities, broken)
+        )
+    return parities
