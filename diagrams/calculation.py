@@ -29,9 +29,9 @@ class Calculation:
             orbitals=request.orbitals,
             recall=self._checkpoint.recall if self._checkpoint else None,
         )
-        if not dry and request.order and not request.omega:
-            refuse_degenerate_doubles(self.reference)
         if not dry:
+            if request.order and not request.omega:
+                refuse_degenerate_doubles(self.reference)
             refuse_at_a_glance(request, self.reference.outline, self.reference.outline.integral_bytes)
         self.planned = Planned(request, self.reference)
         if not dry:

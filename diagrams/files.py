@@ -10,7 +10,8 @@ from typing import BinaryIO
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
-    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.part")
+    # Cut short, so that the longest name that a folder takes can be written too.
+    partial = path.with_name(f"{path.name[:50]}.{secrets.token_hex(4)}.part")
     try:
         with partial.open("xb") as file:
             yield file

@@ -2,11 +2,11 @@
 
 import argparse
 import json
-import re
 from typing import TYPE_CHECKING, Any
 
 from diagrams.cli import source
 from diagrams.cli.exact import load_if_small
+from diagrams.cli.filters import split_ids
 from diagrams.errors import RefusedError
 from diagrams.resources import thread_limit
 
@@ -106,9 +106,7 @@ def _two_systems(options: argparse.Namespace, keywords: dict[str, Any]) -> list[
     if options.other is None and any(value is not None for value in (*second.values(), options.other_frozen)):
         raise RefusedError("the --other options describe a second system: name it after SOURCE")
     if options.diagrams is not None:
-        keywords["diagrams"] = [
-            name for text in options.diagrams for name in re.split(r"[,\s]+", text) if name
-        ]
+        keywords["diagrams"] = split_ids(options.diagrams)
         if options.source is None:
             return []
     if options.other is None:

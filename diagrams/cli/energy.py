@@ -2,11 +2,11 @@
 
 import argparse
 import json
-import re
 import sys
 from typing import TYPE_CHECKING, Any
 
 from diagrams.cli import source
+from diagrams.cli.filters import split_ids
 from diagrams.errors import RefusedError
 from diagrams.resources import thread_limit
 
@@ -60,7 +60,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    chosen = [name for text in options.diagrams for name in re.split(r"[,\s]+", text) if name]
+    chosen = split_ids(options.diagrams)
     if options.order is None and (options.per_diagram or not chosen):
         raise RefusedError("give the highest order, as in --order 4; see 'mbpt energy --help'")
     with thread_limit(options.threads):

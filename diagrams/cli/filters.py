@@ -81,3 +81,8 @@ def _vertex_ranks(text: str) -> tuple[int, ...]:
             raise argparse.ArgumentTypeError(f"list some of 1, 2 and 3, such as 1,2, not {text!r}")
         ranks += range(int(found[1]), int(found[2] or found[1]) + 1)
     return tuple(ranks)
+
+
+def split_ids(texts: list[str]) -> list[str]:
+    """The ids of a flag that may be repeated, and may list several at a time."""
+    return [name for text in texts for name in re.split(r"[,\s]+", text) if name]

@@ -49,10 +49,6 @@ class Schedule:
     def cost(self) -> float:
         return sum(entry.stage.cost for entry in self.entries)
 
-    @property
-    def multiplications(self) -> int:
-        return sum(entry.stage.multiplications for entry in self.entries)
-
     def by_output(self) -> Iterator[tuple[str, Stage]]:
         """Every stage, with the output that it is run for."""
         entries, made = iter(self.entries), set[str]()

@@ -1,10 +1,10 @@
 """Writing a file so that a failure leaves what was there before."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from diagrams.errors import RefusedError
+from diagrams.files import written_whole
 
 Location = str | os.PathLike[str]
 
@@ -19,17 +19,13 @@ def write_file(path: Path, content: str | bytes) -> None:
     """Missing folders are made."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".mbpt-{os.getpid()}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise RefusedError(
                 f"cannot write {str(path)!r}: it is a folder, or protected; choose another name"
             )
-        partial.write_bytes(data)
-        partial.replace(target)
+        with written_whole(target) as file:
+            file.write(data)
     except OSError as error:
         raise RefusedError(f"cannot write {str(path)!r}: {error.strerror}; choose another place") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
